@@ -1,0 +1,41 @@
+"""How kernels are compiled: without the GIL, and cached on disk."""
+
+import hashlib
+import sys
+from collections.abc import Callable
+from functools import cache
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+# Everything that lets loops vectorise, but not "no NaN" or "no infinity": recordings hold both.
+_FAST_MATH = {"reassoc", "contract", "arcp", "nsz"}
+
+
+@cache
+def _source_digest(folder: Path) -> str:
+    """Hash every source file that a kernel in `folder` may have compiled into it."""
+    here = Path(__file__)
+    digest = hashlib.sha256(here.read_bytes())
+    for path in sorted({*folder.glob("*.py"), *(here.parent / "air").glob("*.py")}):
+        source = path.read_bytes()
+        if b"@kernel" in source or b"@intrinsic" in source:
+            digest.update(source)
+    return digest.hexdigest()
+
+
+def kernel(function: Function) -> Function:
+    """Compile `function` on first use. It may call kernels of its own package and of `air`."""
+    options = {"nogil": True, "fastmath": _FAST_MATH, "error_model": "numpy", "no_cfunc_wrapper": True}
+    try:
+        compiled = numba.njit(cache=True, **options)(function)
+    except RuntimeError:  # no folder is writable, so every run compiles
+        return cast(Function, numba.njit(**options)(function))
+    # numba watches only the kernel's own file, and would keep stale copies of the kernels it calls.
+    index = getattr(getattr(compiled, "_cache", None), "_cache_file", None)
+    if index is not None:
+        index._source_stamp = _source_digest(Path(str(sys.modules[function.__module__].__file__)).parent)
+    return cast(Function, compiled)

@@ -1,0 +1,1 @@
+"""The air interface: link parameters, packets, codes, schedules and pilots."""

@@ -1,0 +1,188 @@
+"""The link parameters: all that a receiver is told."""
+
+import math
+import numbers
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass, fields
+from typing import Any
+
+from ..errors import InputError, unknown_name
+
+VERSION = 1
+CODES = ("none", "conv")
+WAVEFORMS = ("symbol", "rrc")
+OVERHEAD_BYTES = 8  # the header and the CRC
+TAIL_BITS = 6
+
+MAX_ANTENNAS = 4096
+MAX_FRAME_VALUES = 1 << 28  # samples × antennas: 2 GiB as complex64
+_WHOLE_NUMBERS = {
+    "slots": (1, 65536),
+    "slot_length": (1, 16384),
+    "pilots": (1, 2048),
+    "replicas": (1, 65536),
+    "beacon_length": (0, 16384),
+    "samples_per_symbol": (1, 64),
+}
+
+
+@dataclass(frozen=True, kw_only=True)
+class Link:
+    """The parameters of the air interface. Give exactly one of `replicas` and `activity`.
+
+    >>> Link(slots=40, slot_length=256, pilots=32, replicas=2).payload_bytes
+    48
+    """
+
+    slots: int
+    """Δ, the slots in a frame."""
+    slot_length: int
+    """L, the symbols in a slot."""
+    pilots: int
+    """τ, the number of pilot sequences and the symbols in each."""
+    code: str = "none"
+    """`none` (R = 1) or `conv` (R = 1/2)."""
+    replicas: int | None = None
+    """A user sends in exactly this many slots."""
+    activity: float | None = None
+    """p_a: a user sends in each slot with this probability."""
+    beacon_length: int = 0
+    waveform: str = "symbol"
+    samples_per_symbol: int = 1
+    rolloff: float | None = None
+
+    def __post_init__(self) -> None:
+        self._check_numbers()
+        for name, choices in (("code", CODES), ("waveform", WAVEFORMS)):
+            if getattr(self, name) not in choices:
+                raise unknown_name(name, getattr(self, name), choices)
+        if (self.replicas is None) == (self.activity is None):
+            found = "neither is given" if self.replicas is None else "both are given"
+            raise InputError(f"give exactly one of replicas and activity: {found}")
+        if self.replicas is not None and self.replicas > self.slots:
+            raise InputError(f"replicas ({self.replicas}) must be at most slots ({self.slots})")
+        if self.payload_bytes < 1:
+            least = self.pilots + (78 if self.coded else 36)
+            raise InputError(
+                f"slot_length {self.slot_length} with {self.pilots} pilots and code {self.code!r} leaves no "
+                f"room for a payload; raise slot_length to {least} or more, or use fewer pilots"
+            )
+        if self.waveform == "rrc" and (self.samples_per_symbol < 2 or self.rolloff is None):
+            raise InputError("waveform 'rrc' needs samples_per_symbol (2 or more) and rolloff; give both")
+        if self.waveform == "symbol" and (self.samples_per_symbol != 1 or self.rolloff is not None):
+            raise InputError("samples_per_symbol and rolloff are for waveform 'rrc'; set it or remove them")
+        self.check_antennas(1)
+
+    def _check_numbers(self) -> None:
+        for name in (*_WHOLE_NUMBERS, "activity", "rolloff"):
+            value = getattr(self, name)
+            if value is None and name in ("replicas", "activity", "rolloff"):
+                continue
+            is_number = isinstance(value, numbers.Real) and not isinstance(value, bool)
+            if name in _WHOLE_NUMBERS:
+                low, high = _WHOLE_NUMBERS[name]
+                if not (is_number and low <= value <= high and value == math.floor(value)):
+                    raise InputError(f"{name} must be a whole number from {low} to {high}, not {value!r}")
+                object.__setattr__(self, name, int(value))
+            else:
+                if not (is_number and 0 < value <= 1):
+                    raise InputError(f"{name} must be a number above 0 and at most 1, not {value!r}")
+                object.__setattr__(self, name, float(value))
+
+    def check_antennas(self, antennas: int) -> None:
+        """Refuse an array so large that a frame of this link would pass the size limit."""
+        if not 1 <= antennas <= MAX_ANTENNAS:
+            raise InputError(f"antennas must be from 1 to {MAX_ANTENNAS}, not {antennas}")
+        if self.frame_samples * antennas > MAX_FRAME_VALUES:
+            raise InputError(
+                f"a frame of {self.frame_samples} samples on {antennas} antenna(s) is above the limit of "
+                f"{MAX_FRAME_VALUES} values; use fewer or shorter slots"
+            )
+
+    @property
+    def coded(self) -> bool:
+        return self.code == "conv"
+
+    @property
+    def rate(self) -> float:
+        """R, the rate of the code."""
+        return 0.5 if self.coded else 1.0
+
+    @property
+    def data_length(self) -> int:
+        """D = L − τ, the data symbols in a slot."""
+        return self.slot_length - self.pilots
+
+    @property
+    def payload_bytes(self) -> int:
+        bits = self.data_length - TAIL_BITS if self.coded else 2 * self.data_length
+        return bits // 8 - OVERHEAD_BYTES
+
+    @property
+    def frame_symbols(self) -> int:
+        """The symbols in a frame, its beacon included."""
+        return self.beacon_length + self.slots * self.slot_length
+
+    @property
+    def frame_samples(self) -> int:
+        return self.frame_symbols * self.samples_per_symbol
+
+    def throughput(self, packets: float, frames: int = 1) -> float:
+        """γ = packets·R·(D/L) / (frames·Δ), as the paper defines it."""
+        return packets * self.rate * self.data_length / self.slot_length / (frames * self.slots)
+
+    def to_keys(self) -> dict[str, Any]:
+        """Return the parameters that apply, with `version`, as link files and SigMF name them."""
+        keys = {"version": VERSION} | {
+            name: value for name, value in asdict(self).items() if value is not None
+        }
+        if self.waveform == "symbol":
+            del keys["samples_per_symbol"]
+        return keys
+
+    @classmethod
+    def from_keys(cls, *layers: Mapping[str, Any]) -> "Link":
+        """Build a link from layers of keys, such as a recording's, a file's and flags. The later wins."""
+        keys = merge_keys(*layers)
+        missing = [name for name in ("slots", "slot_length", "pilots") if name not in keys]
+        if missing:
+            raise InputError(f"the link parameters lack {', '.join(missing)}; give a link file or flags")
+        return cls(**keys)
+
+
+KEYS = tuple(field.name for field in fields(Link))
+
+
+def merge_keys(*layers: Mapping[str, Any]) -> dict[str, Any]:
+    """Merge layers of link keys, each with or without the `cpa:` prefix; None stands for not given."""
+    merged: dict[str, Any] = {}
+    for given in layers:
+        layer: dict[str, Any] = {}
+        for key, value in given.items():
+            name = key.removeprefix("cpa:")
+            if value is not None and layer.setdefault(name, _meaning(value)) != _meaning(value):
+                raise InputError(f"{name} is given twice, with different values; keep one")
+        version = layer.pop("version", VERSION)
+        if version != VERSION or isinstance(version, bool):
+            raise InputError(
+                f"cpa:version is {version!r}, but this release reads version {VERSION}; upgrade cpa-dsp"
+            )
+        for name in layer.keys() - set(KEYS):
+            raise unknown_name("link parameter", name, KEYS)
+        replaced = ["replicas", "activity"] if layer.keys() & {"replicas", "activity"} else []
+        if layer.get("waveform") == "symbol":
+            replaced += ["samples_per_symbol", "rolloff"]
+        merged = {name: value for name, value in merged.items() if name not in replaced} | layer
+    return merged
+
+
+def _meaning(value: Any) -> Any:
+    """Read a quoted number as that number, and a word without its case and spaces."""
+    if not isinstance(value, str):
+        return value
+    for number in (int, float):
+        try:
+            return number(value)
+        except ValueError:
+            pass
+    return value.strip().lower()

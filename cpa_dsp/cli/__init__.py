@@ -1,0 +1,1 @@
+"""The `cpa` command: one module a subcommand, imported only when it runs."""

@@ -1,0 +1,98 @@
+"""The one place where typed files (metadata, link files, graphs, truth) become text."""
+
+import codecs
+import io
+import json
+import tomllib
+from collections.abc import Iterator
+from contextlib import contextmanager
+from os import PathLike
+from pathlib import Path
+from typing import Any, TextIO
+
+from ..errors import InputError
+
+MAX_TEXT_BYTES = 256 << 20
+
+
+def _encoding(head: bytes) -> str:
+    """Name the encoding that a file's first four bytes mark or show."""
+    if head.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
+        return "utf-32"
+    if head.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        return "utf-16"
+    if len(head) >= 2 and (head[0] == 0) != (head[1] == 0):
+        return "utf-16-be" if head[0] == 0 else "utf-16-le"
+    return "utf-8-sig"
+
+
+def decode_text(content: bytes, name: str) -> str:
+    """Decode UTF-8, UTF-16 or UTF-32, with or without a mark, and make every line end a newline."""
+    try:
+        text = content.decode(_encoding(content[:4]))
+    except UnicodeDecodeError as error:
+        line = content.count(b"\n", 0, error.start) + 1
+        raise InputError(f"{name}, line {line}: not UTF-8 or UTF-16 text; save it as UTF-8") from None
+    return text.replace("\r\n", "\n").replace("\r", "\n")
+
+
+@contextmanager
+def _readable(path: str | PathLike[str]) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        raise InputError(f"cannot read {path}: {error.strerror}; check the path") from None
+
+
+def read_text(path: str | PathLike[str]) -> str:
+    """Return a whole text file, refusing one above `MAX_TEXT_BYTES`."""
+    with _readable(path):
+        size = Path(path).stat().st_size
+        if size <= MAX_TEXT_BYTES:
+            with open(path, "rb") as file:
+                content = file.read(size or MAX_TEXT_BYTES + 1)  # a pipe has no size
+            size = len(content)
+    if size > MAX_TEXT_BYTES:
+        raise InputError(
+            f"{path} is above the {MAX_TEXT_BYTES >> 20} MiB limit for text; is it the right file?"
+        )
+    return decode_text(content, str(path))
+
+
+@contextmanager
+def open_text(path: str | PathLike[str]) -> Iterator[TextIO]:
+    """Open a text file of any length for reading line by line."""
+    with _readable(path):
+        raw = open(path, "rb")  # noqa: SIM115 - closed with its wrapper
+    with io.TextIOWrapper(raw, encoding=_encoding(raw.peek(4)[:4])) as file:
+        try:
+            yield file
+        except UnicodeError:
+            raise InputError(f"{path} is not UTF-8 or UTF-16 text; save it as UTF-8") from None
+
+
+def read_toml(path: str | PathLike[str]) -> dict[str, Any]:
+    """Return the tables of a TOML file."""
+    try:
+        return tomllib.loads(read_text(path))
+    except (tomllib.TOMLDecodeError, RecursionError) as error:
+        raise InputError(f"{path} is not valid TOML: {error}; mend that line") from None
+
+
+def parse_json(text: str, name: str) -> Any:
+    """Parse JSON, refusing a key given twice with different values."""
+
+    def unique(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+        table: dict[str, Any] = {}
+        for key, value in pairs:
+            if key in table and table[key] != value:
+                raise InputError(f"{name} gives {key!r} twice, with different values; keep one")
+            table[key] = value
+        return table
+
+    try:
+        return json.loads(text, object_pairs_hook=unique)
+    except InputError:
+        raise
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"{name} is not valid JSON: {error}; mend it there") from None

@@ -1,0 +1,81 @@
+"""The contract between a block and the runtime."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import FrozenInstanceError, dataclass
+from typing import Any, ClassVar, dataclass_transform
+
+from ..messages import Message, Notice
+
+Job = Callable[[], Iterable[Message | Notice]]
+"""Work that needs nothing more from its block's state, so that several may run at once."""
+
+Output = Iterable[Message | Notice | Job | None]
+
+
+@dataclass_transform(kw_only_default=True, eq_default=False)
+class Block:
+    """One step of a graph.
+
+    Annotated class attributes are the block's settings, and are frozen. Keep state in attributes that
+    `start` sets. A setting of type `Path` in a graph file is relative to that file.
+
+    `work`, `generate` and `finish` yield messages, `Notice`s for the user, and jobs. The runtime runs
+    jobs on the block's workers and sends everything on in the order it was yielded.
+    """
+
+    takes: ClassVar[type[Message] | None] = None
+    """The kind of message the input port takes. A source has none."""
+    gives: ClassVar[type[Message] | None] = None
+    """The kind of message the output port gives. A sink has none."""
+
+    def __init_subclass__(cls) -> None:
+        dataclass(kw_only=True, eq=False)(cls)
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        if name in vars(self) and name in getattr(self, "__dataclass_fields__", ()):
+            raise FrozenInstanceError(f"the setting {name!r} is frozen")
+        super().__setattr__(name, value)
+
+    def check(self) -> None:
+        """Raise `InputError` for settings that cannot work, before any block starts. Change nothing."""
+
+    def start(self) -> None:
+        """Set up state, where the block will run."""
+
+    def generate(self) -> Output:
+        """Yield a source's messages. One that waits yields None every 0.1 s or so, to let the graph stop."""
+        raise NotImplementedError(f"{type(self).__name__} takes no input, so it must define generate()")
+
+    def work(self, message: Any) -> Output | None:
+        """Yield what one input message leads to."""
+        raise NotImplementedError(f"{type(self).__name__} takes input, so it must define work()")
+
+    def finish(self) -> Output | None:
+        """Yield what is left when the input has ended in good order."""
+        return None
+
+    def close(self) -> None:
+        """Release what `start` took. Called last, also after an error or an interrupt, with no `finish`."""
+
+    def run(self, messages: Iterable[Message] = ()) -> list[Any]:
+        """Run this block alone, with no graph, and return its messages and notices."""
+        results: list[Any] = []
+
+        def collect(output: Output | None) -> None:
+            for item in output or ():
+                if callable(item):
+                    results.extend(item())
+                elif item is not None:
+                    results.append(item)
+
+        self.check()
+        try:
+            self.start()
+            if self.takes is None:
+                collect(self.generate())
+            for message in messages:
+                collect(self.work(message))
+            collect(self.finish())
+        finally:
+            self.close()
+        return results

@@ -1,0 +1,1 @@
+"""The ready-made graphs, as TOML files beside this one."""
