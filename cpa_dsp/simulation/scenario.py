@@ -1,0 +1,148 @@
+"""What to simulate: the link, the crowd, the channel and the array's faults."""
+
+import math
+import numbers
+from dataclasses import dataclass
+from enum import IntEnum
+from pathlib import Path
+
+import numpy as np
+
+from ..air.link import MAX_ANTENNAS, MAX_FRAME_VALUES, Link
+from ..errors import InputError
+from .measured import measured_channels
+
+MAX_USERS = 1 << 20
+_WHOLE_NUMBERS = {
+    "antennas": (1, MAX_ANTENNAS),
+    "users": (0, MAX_USERS),
+    "frames": (1, 1 << 32),
+    "seed": (0, (1 << 128) - 1),
+    "silence": (0, 1 << 32),
+    "dead_antennas": (0, MAX_ANTENNAS),
+    "adc_bits": (1, 24),
+}
+_REAL_NUMBERS = {
+    "snr_db": (-100, math.inf),
+    "rician_db": (-100, 100),
+    "correlation": (0, 1),
+    "near_far_db": (0, 60),
+    "user_offset": (0, 0.5),
+    "user_delay": (0, 8),
+    "carrier_offset": (-0.5, 0.5),
+    "clock_ppm": (-1000, 1000),
+    "skew": (0, 8),
+    "gain_spread_db": (0, 60),
+    "dc": (0, 1e4),
+}
+_OPTIONAL = ("rician_db", "adc_bits")
+
+
+class Draw(IntEnum):
+    """The things drawn at random. Each has its own generator, so no option changes what another draws."""
+
+    PACKETS, USERS, FADING, NOISE, BEACON, SILENCE, ARRAY = range(7)
+
+
+@dataclass(frozen=True)
+class Scenario:
+    """Everything that decides a simulated capture. A spread of x means uniform within ±x.
+
+    >>> link = Link(slots=40, slot_length=256, pilots=32, replicas=2)
+    >>> Scenario(link, antennas=64, users=600, snr_db=10).noise_power
+    0.1
+    """
+
+    link: Link
+    antennas: int = 64
+    users: int = 100
+    """The users in each frame. Each has one packet."""
+    snr_db: float = 10.0
+    """Per user, antenna and symbol; `inf` for no noise."""
+    frames: int = 1
+    seed: int = 0
+
+    channel_file: Path | None = None
+    """Measured channels, a .npy of (positions, antennas). A user keeps one row for a frame."""
+    rician_db: float | None = None
+    """The power of the line of sight over that of the scattering. None is Rayleigh fading."""
+    correlation: float = 0.0
+    """ρ: the scattering on antennas m and n has correlation ρ^|m − n|."""
+    fixed_channels: bool = False
+    """A user's channel stays the same in all slots of a frame."""
+    near_far_db: float = 0.0
+    """The spread of the users' powers."""
+    user_offset: float = 0.0
+    """The spread of the users' carriers, in cycles a symbol."""
+
+    user_delay: float = 0.0
+    """The spread of the users' timing, in symbols."""
+    silence: int = 0
+    """Before each frame lie between half this many samples of silence and this many."""
+    carrier_offset: float = 0.0
+    """Of the beacon and all users against the array, in cycles a symbol."""
+    clock_ppm: float = 0.0
+    """The array takes this many parts per million more samples than it should."""
+    skew: float = 0.0
+    """The spread of the antennas' delays, in samples; whole samples for the `symbol` waveform."""
+    gain_spread_db: float = 0.0
+    """The spread of the antennas' gains, which act on signal and noise alike."""
+    dc: float = 0.0
+    """The size of each antenna's DC offset, where a user's symbol has size 1."""
+    dead_antennas: int = 0
+    """This many antennas give zeros."""
+    adc_bits: int | None = None
+    """Quantise I and Q to this many bits, with full scale at four times their mean RMS."""
+
+    def __post_init__(self) -> None:
+        self._check_numbers()
+        link = self.link
+        link.check_antennas(self.antennas)
+        if self.users * max(link.slot_length, link.slots, self.antennas) > MAX_FRAME_VALUES:
+            raise InputError(
+                f"{self.users} users are too many for a frame this large: users times the largest of "
+                f"slot_length, slots and antennas may be at most {MAX_FRAME_VALUES}"
+            )
+        if self.dead_antennas >= self.antennas:
+            raise InputError(f"dead_antennas ({self.dead_antennas}) must be below antennas ({self.antennas})")
+        if self.silence and not link.beacon_length:
+            raise InputError("frames with no beacon lie back to back; give a beacon_length, or no silence")
+        for name in ("user_delay", "clock_ppm"):
+            if getattr(self, name) and link.waveform == "symbol":
+                raise InputError(f"{name} moves pulses between samples, so it needs waveform 'rrc'")
+        if link.waveform == "symbol" and self.skew % 1:
+            raise InputError(f"skew must be whole samples for waveform 'symbol', not {self.skew}")
+        if self.channel_file is not None:
+            self._check_measured(Path(self.channel_file))
+
+    def _check_numbers(self) -> None:
+        for name, (low, high) in (_WHOLE_NUMBERS | _REAL_NUMBERS).items():
+            value, whole = getattr(self, name), name in _WHOLE_NUMBERS
+            if value is None and name in _OPTIONAL:
+                continue
+            is_number = isinstance(value, numbers.Real) and not isinstance(value, bool)
+            if not (is_number and low <= value <= high and not (whole and value % 1)):
+                kind = "a whole number" if whole else "a number"
+                raise InputError(f"{name} must be {kind} from {low} to {high}, not {value!r}")
+            object.__setattr__(self, name, int(value) if whole else float(value))
+
+    def _check_measured(self, path: Path) -> None:
+        object.__setattr__(self, "channel_file", path)
+        if self.rician_db is not None or self.correlation:
+            raise InputError("measured channels replace the fading model; remove rician_db and correlation")
+        measured = measured_channels(path).antennas
+        if self.antennas > measured:
+            raise InputError(
+                f"{path} holds channels for {measured} antennas, not {self.antennas}; "
+                f"set antennas to {measured} or fewer"
+            )
+
+    @property
+    def noise_power(self) -> float:
+        """σ²"""
+        return 10 ** (-self.snr_db / 10)
+
+    def generator(self, draw: Draw, frame: int = 0) -> np.random.Generator:
+        """Return a fresh generator that depends on the seed, `draw` and `frame` alone."""
+        entropy = np.random.SeedSequence(self.seed, spawn_key=(int(draw), frame))
+        return np.random.Generator(np.random.SFC64(entropy))
