@@ -1,0 +1,99 @@
+"""BLAS and LAPACK on row-major complex64 matrices, for kernels.
+
+numba's own `np.dot` cannot conjugate, accumulate, or take a slice of columns without a copy.
+Every matrix here may be any view whose rows are contiguous.
+"""
+
+from typing import Any
+
+import numpy as np
+from llvmlite import binding, ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import get_cython_function_address, intrinsic
+
+from .._jit import kernel
+
+PLAIN, TRANSPOSED, ADJOINT = np.int64(ord("N")), np.int64(ord("T")), np.int64(ord("C"))
+_UPPER, _RIGHT = ord("U"), ord("R")
+_SCALARS = {types.Integer: types.int32, types.Float: types.float32, types.Complex: types.complex64}
+
+
+def _routine(library: str, name: str) -> Any:
+    """Bind a routine of SciPy's by name, so that a cached kernel finds it again in another process."""
+    symbol = f"cpa_dsp_{name}"
+    binding.add_symbol(symbol, get_cython_function_address(f"scipy.linalg.cython_{library}", name))
+
+    @intrinsic
+    def call(typing_context: Any, arguments: Any) -> Any:
+        def emit(context: Any, builder: Any, signature: Any, values: Any) -> None:
+            pointers = []
+            for kind, value in zip(arguments, cgutils.unpack_tuple(builder, values[0]), strict=True):
+                if isinstance(kind, types.Array):
+                    pointer = context.make_array(kind)(context, builder, value).data
+                else:
+                    narrow = next(to for family, to in _SCALARS.items() if isinstance(kind, family))
+                    pointer = cgutils.alloca_once_value(builder, context.cast(builder, value, kind, narrow))
+                pointers.append(builder.bitcast(pointer, cgutils.voidptr_t))
+            shape = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t] * len(pointers))
+            builder.call(cgutils.get_or_insert_function(builder.module, shape, symbol), pointers)
+
+        return types.void(arguments), emit
+
+    return call
+
+
+_cgemm, _cherk, _ctrmm = (_routine("blas", name) for name in ("cgemm", "cherk", "ctrmm"))
+_cpotrf, _ctrtri = (_routine("lapack", name) for name in ("cpotrf", "ctrtri"))
+
+
+@kernel
+def _step(matrix: np.ndarray) -> int:
+    return max(matrix.strides[0] // matrix.itemsize, matrix.shape[1], 1)
+
+
+@kernel
+def multiply(
+    a: np.ndarray, a_as: Any, b: np.ndarray, b_as: Any, out: np.ndarray, scale: float, keep: float
+) -> None:
+    """out = scale·a·b + keep·out, with a and b each taken PLAIN, TRANSPOSED or ADJOINT."""
+    rows, columns = out.shape
+    inner = a.shape[1] if a_as == PLAIN else a.shape[0]
+    operands = (b, _step(b), a, _step(a), complex(keep), out, _step(out))
+    _cgemm((b_as, a_as, columns, rows, inner, complex(scale)) + operands)  # noqa: RUF005 - numba has no *
+
+
+@kernel
+def gram(a: np.ndarray) -> np.ndarray:
+    """Return the lower triangle of a·aᴴ; the rest is zero."""
+    out = np.zeros((len(a), len(a)), np.complex64)
+    _cherk((_UPPER, ADJOINT, len(a), a.shape[1], 1.0, a, _step(a), 0.0, out, _step(out)))
+    return out
+
+
+@kernel
+def cholesky(matrix: np.ndarray, ridge: float) -> np.ndarray:
+    """Return the lower Cholesky factor of matrix + ridge·I. The ridge grows if rounding defeats it."""
+    status = np.zeros(1, np.int32)
+    for _ in range(40):
+        factor = matrix.copy()
+        for i in range(len(factor)):
+            factor[i, i] += np.float32(ridge)
+        _cpotrf((_UPPER, len(factor), factor, _step(factor), status))
+        if status[0] == 0:
+            break
+        ridge = 10 * ridge + 1e-20
+    return factor
+
+
+@kernel
+def invert_lower(factor: np.ndarray) -> None:
+    """Invert a lower triangular matrix in place."""
+    _ctrtri((_UPPER, PLAIN, len(factor), factor, _step(factor), np.zeros(1, np.int32)))
+
+
+@kernel
+def apply_lower(lower: np.ndarray, rows: np.ndarray) -> None:
+    """rows = lower·rows, in place."""
+    shape = (_RIGHT, _UPPER, PLAIN, PLAIN, rows.shape[1], len(rows))
+    _ctrmm(shape + (complex(1), lower, _step(lower), rows, _step(rows)))  # noqa: RUF005 - numba has no *

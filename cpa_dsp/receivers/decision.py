@@ -1,0 +1,57 @@
+"""From equalised symbols to a packet that can be trusted."""
+
+import numpy as np
+
+from .._jit import kernel
+from ..air.packet import crc_passes, modulate, seed_of
+from ..air.schedule import choose_slots, pilot_in_slot
+from ..air.viterbi import viterbi
+from .layout import Layout
+from .vectors import energy, real_dot
+
+MAX_SINR = 1e6  # single precision cannot tell more than 60 dB
+
+
+@kernel
+def _slice_bits(soft: np.ndarray, packet: np.ndarray) -> None:
+    for byte in range(len(packet)):
+        value = 0
+        for bit in range(8):
+            value |= np.int64(soft[8 * byte + bit] < 0) << (7 - bit)
+        packet[byte] = value
+
+
+@kernel
+def sends_in(layout: Layout, seed: int, slot: int) -> bool:
+    found = False
+    for chosen in choose_slots(seed, layout.slots, layout.replicas, layout.activity):
+        found |= chosen == slot
+    return found
+
+
+@kernel
+def decide(layout: Layout, symbols: np.ndarray, slot: int, pilot: int, packet: np.ndarray) -> bool:
+    """Demodulate `symbols` (D,) into `packet`, and say whether to believe it.
+
+    The CRC must pass, and the schedule that the header gives must hold this slot and pilot.
+    """
+    soft = symbols.view(np.float32)
+    if layout.coded:
+        viterbi(soft, packet)
+    else:
+        _slice_bits(soft, packet[:4])  # the header alone turns most candidates away
+    seed = seed_of(packet)
+    if pilot_in_slot(seed, slot, layout.pilots) != pilot:
+        return False
+    if not layout.coded:
+        _slice_bits(soft, packet)
+    return crc_passes(packet) and sends_in(layout, seed, slot)
+
+
+@kernel
+def measure_sinr(layout: Layout, symbols: np.ndarray, packet: np.ndarray) -> float:
+    """Return the power of the packet's own symbols in `symbols`, over the power of the rest."""
+    sent = np.empty(len(symbols), np.complex64)
+    modulate(packet, layout.coded, sent)
+    signal = real_dot(symbols, sent) ** 2 / len(sent)
+    return signal / max(energy(symbols) - signal, signal / MAX_SINR)

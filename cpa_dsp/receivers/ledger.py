@@ -1,0 +1,117 @@
+"""The packets found so far in one frame, and the slots that each is known to be in."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .._jit import kernel
+from ..air.packet import modulate, seed_of
+from ..air.schedule import choose_slots, pilot_in_slot
+from .layout import Layout
+from .vectors import assign
+
+SLOT, PILOT, ROUND = range(3)
+
+
+class Ledger(NamedTuple):
+    count: np.ndarray
+    """(1,): the rows in use of the next four"""
+    packets: np.ndarray
+    """(capacity, P + 8) uint8, as sent, in the order found"""
+    origin: np.ndarray
+    """(capacity, 3): the SLOT, PILOT and ROUND that gave each"""
+    sinr: np.ndarray
+    symbols: np.ndarray
+    """(capacity, D), what each was decoded from; (0, D) if not wanted"""
+    known: np.ndarray
+    """(Δ,): how many found packets each slot holds, up to L, past which none can be told apart"""
+    members: np.ndarray
+    """(Δ, L): their rows"""
+    index: np.ndarray
+    """A hash table of rows, by seed; −1 where free"""
+
+
+def new_ledger(layout: Layout, antennas: int, keep_symbols: bool) -> Ledger:
+    capacity = layout.slots * min(layout.length, 2 * (antennas + layout.pilots) + 8)
+    return Ledger(
+        np.zeros(1, np.int64),
+        np.empty((capacity, layout.packet_bytes), np.uint8),
+        np.empty((capacity, 3), np.int64),
+        np.empty(capacity, np.float32),
+        np.empty((capacity * keep_symbols, layout.length - layout.pilots), np.complex64),
+        np.zeros(layout.slots, np.int64),
+        np.empty((layout.slots, layout.length), np.int32),
+        np.full(2 * capacity + 1, -1, np.int32),
+    )
+
+
+@kernel
+def _place(ledger: Ledger, packet: np.ndarray) -> int:
+    """Return where `packet` is in the hash table, or would go."""
+    place = seed_of(packet) % len(ledger.index)
+    while ledger.index[place] >= 0:
+        same = True
+        for i in range(len(packet)):
+            same &= ledger.packets[ledger.index[place], i] == packet[i]
+        if same:
+            break
+        place = (place + 1) % len(ledger.index)
+    return place
+
+
+@kernel
+def record(
+    layout: Layout,
+    ledger: Ledger,
+    packet: np.ndarray,
+    origin: tuple[int, int, int],
+    sinr: float,
+    symbols: np.ndarray,
+) -> bool:
+    """Enter a packet in every slot of its schedule, and say whether it was new."""
+    place, row = _place(ledger, packet), ledger.count[0]
+    if ledger.index[place] >= 0 or row == len(ledger.packets):
+        return False
+    ledger.index[place] = row
+    ledger.count[0] += 1
+    for i in range(len(packet)):
+        ledger.packets[row, i] = packet[i]
+    ledger.origin[row, SLOT], ledger.origin[row, PILOT], ledger.origin[row, ROUND] = origin
+    ledger.sinr[row] = sinr
+    if len(ledger.symbols):
+        assign(ledger.symbols[row], symbols, 1.0)
+    for slot in choose_slots(seed_of(packet), layout.slots, layout.replicas, layout.activity):
+        if ledger.known[slot] < layout.length:
+            ledger.members[slot, ledger.known[slot]] = row
+            ledger.known[slot] += 1
+    return True
+
+
+@kernel
+def record_first_pass(
+    layout: Layout,
+    ledger: Ledger,
+    valid: np.ndarray,
+    packets: np.ndarray,
+    sinr: np.ndarray,
+    symbols: np.ndarray,
+) -> None:
+    """Enter, as round 0, what `demodulate` gave for the first slots of a frame."""
+    for slot in range(len(valid)):
+        for j in range(layout.pilots):
+            if valid[slot, j]:
+                origin = (slot, j, np.int64(0))
+                record(layout, ledger, packets[slot, j], origin, np.float64(sinr[slot, j]), symbols[slot, j])
+
+
+@kernel
+def known_bursts(layout: Layout, ledger: Ledger, slot: int) -> tuple[np.ndarray, np.ndarray]:
+    """Return X_known, (k, L): the found bursts of a slot, pilots included; and their pilots, (k,)."""
+    bursts = np.empty((ledger.known[slot], layout.length), np.complex64)
+    pilots = np.empty(len(bursts), np.int64)
+    for i in range(len(bursts)):
+        packet = ledger.packets[ledger.members[slot, i]]
+        pilots[i] = pilot_in_slot(seed_of(packet), slot, layout.pilots)
+        assign(bursts[i][: layout.pilots], layout.book[pilots[i]], 1.0)
+        modulate(packet, layout.coded, bursts[i][layout.pilots :])
+    return bursts, pilots

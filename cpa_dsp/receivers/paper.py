@@ -1,0 +1,51 @@
+"""The paper's receiver (section III): cancellation on the matched filter's output alone.
+
+A packet x decoded at one slot and pilot gives ‖h‖² there as Re(f·xᴴ)/D. That ‖h‖²·x is subtracted from f at
+every slot and pilot of its schedule, which are then tried again. Hard decisions do not depend on the
+scale of f, so the paper's matching subtraction from g changes nothing and is left out.
+"""
+
+import numpy as np
+
+from .._jit import kernel
+from ..air.packet import modulate, seed_of
+from ..air.schedule import choose_slots, pilot_in_slot
+from .decision import decide, measure_sinr
+from .layout import Layout
+from .ledger import PILOT, SLOT, Ledger, record
+from .vectors import add, real_dot
+
+
+@kernel
+def _subtract(
+    layout: Layout, ledger: Ledger, row: int, symbols: np.ndarray, power: np.ndarray, changed: np.ndarray
+) -> None:
+    sent = np.empty(symbols.shape[2], np.complex64)
+    modulate(ledger.packets[row], layout.coded, sent)
+    home, seed = (ledger.origin[row, SLOT], ledger.origin[row, PILOT]), seed_of(ledger.packets[row])
+    channel_power = real_dot(symbols[home], sent) / len(sent) * power[home]
+    for slot in choose_slots(seed, layout.slots, layout.replicas, layout.activity):
+        node = (slot, pilot_in_slot(seed, slot, layout.pilots))
+        if power[node] > 0:
+            add(symbols[node], sent, complex(-channel_power / power[node]))
+            changed[node] = True
+
+
+@kernel
+def cancel(layout: Layout, ledger: Ledger, symbols: np.ndarray, power: np.ndarray) -> int:
+    """Cancel until no new packet comes, changing `symbols` (Δ, τ, D). Return the last round that gave one."""
+    changed = np.zeros(power.shape, np.bool_)
+    packet = np.empty(layout.packet_bytes, np.uint8)
+    cancelled, rounds = 0, 0
+    while cancelled < ledger.count[0]:
+        rounds += 1
+        for row in range(cancelled, ledger.count[0]):
+            _subtract(layout, ledger, row, symbols, power, changed)
+        cancelled = ledger.count[0]
+        for slot in range(layout.slots):
+            for j in range(layout.pilots):
+                if changed[slot, j] and decide(layout, symbols[slot, j], slot, j, packet):
+                    sinr = measure_sinr(layout, symbols[slot, j], packet)
+                    record(layout, ledger, packet, (slot, j, rounds), sinr, symbols[slot, j])
+                changed[slot, j] = False
+    return max(rounds - 1, 0)
