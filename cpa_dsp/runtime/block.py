@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable
 from dataclasses import FrozenInstanceError, dataclass
+from pathlib import Path
 from typing import Any, ClassVar, dataclass_transform
 
 from ..messages import Message, Notice
@@ -12,6 +13,13 @@ Job = Callable[[], Iterable[Message | Notice]]
 Output = Iterable[Message | Notice | Job | None]
 
 
+def items_of(output: Any) -> Iterable[Any]:
+    """Return what a block's method or a job gave, whether it yielded or returned one item or none."""
+    if output is None:
+        return ()
+    return (output,) if isinstance(output, Message | Notice) or callable(output) else output
+
+
 @dataclass_transform(kw_only_default=True, eq_default=False)
 class Block:
     """One step of a graph.
@@ -20,13 +28,16 @@ class Block:
     `start` sets. A setting of type `Path` in a graph file is relative to that file.
 
     `work`, `generate` and `finish` yield messages, `Notice`s for the user, and jobs. The runtime runs
-    jobs on the block's workers and sends everything on in the order it was yielded.
+    jobs on the block's workers and sends everything on in the order it was yielded. The methods are
+    never called at the same time, though not always from one thread if the block yields jobs.
     """
 
     takes: ClassVar[type[Message] | None] = None
     """The kind of message the input port takes. A source has none."""
     gives: ClassVar[type[Message] | None] = None
     """The kind of message the output port gives. A sink has none."""
+    live: ClassVar[bool] = False
+    """True for a source that keeps the pace of the world outside: a run then shows a status line."""
 
     def __init_subclass__(cls) -> None:
         dataclass(kw_only=True, eq=False)(cls)
@@ -39,8 +50,21 @@ class Block:
     def check(self) -> None:
         """Raise `InputError` for settings that cannot work, before any block starts. Change nothing."""
 
+    def reads(self) -> Iterable[Path]:
+        """Name the files this block reads, so that no block overwrites one. By default, its paths."""
+        paths = {value for value in vars(self).values() if isinstance(value, Path)}
+        return paths - set(self.writes())
+
+    def writes(self) -> Iterable[Path]:
+        """Name the files this block writes, so that they are checked before any block starts."""
+        return ()
+
     def start(self) -> None:
         """Set up state, where the block will run."""
+
+    def total_items(self) -> int | None:
+        """Say, after `start`, how many items (samples) a source will give, for the progress bar."""
+        return None
 
     def generate(self) -> Output:
         """Yield a source's messages. One that waits yields None every 0.1 s or so, to let the graph stop."""
@@ -62,9 +86,9 @@ class Block:
         results: list[Any] = []
 
         def collect(output: Output | None) -> None:
-            for item in output or ():
+            for item in items_of(output):
                 if callable(item):
-                    results.extend(item())
+                    results.extend(items_of(item()))
                 elif item is not None:
                     results.append(item)
 
