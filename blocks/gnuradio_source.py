@@ -1,0 +1,80 @@
+"""Live samples from GNU Radio."""
+
+import math
+from dataclasses import field
+from typing import Any
+
+from cpa_dsp.air.link import MAX_ANTENNAS, Link
+from cpa_dsp.errors import InputError
+from cpa_dsp.gnuradio.addresses import sender_addresses, subscription_key
+from cpa_dsp.gnuradio.backlog import DEFAULT_MIB, Backlog
+from cpa_dsp.gnuradio.feed import Ending, Feed
+from cpa_dsp.messages import Samples, Stream
+from cpa_dsp.runtime.block import Block, Output
+
+
+class GnuRadioSource(Block):
+    """Receives complex64 items from gr-zeromq PUSH or PUB sinks, and reports each gap.
+
+    It waits for its sender and outlives it: only `frames`, `samples` or `idle_timeout` end the stream.
+    """
+
+    gives = Samples
+    live = True
+
+    address: str | list[str]
+    """One sink of vectors, or one sink an antenna: a list, or a range such as `tcp://host:5000-5015`."""
+    antennas: int | None = None
+    """The sender's vector length. With one sink an antenna it may be left out."""
+    link: dict[str, Any] = field(default_factory=dict)
+    sample_rate: float | None = None
+    """In hertz. By default the first `rx_rate` tag gives it, and `rx_freq` the frequency."""
+    frequency: float | None = None
+    tags: bool = False
+    """The sender passes tags. Only then can loss be seen."""
+    pub: bool = False
+    """The sender is a PUB sink, not a PUSH sink."""
+    key: str = ""
+    buffer_mib: float = DEFAULT_MIB
+    """How much may wait for the graph, but at least two frames. Beyond it, whole frames are dropped."""
+    lossless: bool = False
+    """Hold the sender back instead of dropping."""
+    samples: int | None = None
+    """End at this sample index."""
+    frames: int | None = None
+    """End after this many frames; on a beacon link, once there may have been so many and the sender rests."""
+    idle_timeout: float | None = None
+    """End when nothing has come for this many seconds."""
+
+    def check(self) -> None:
+        for name in ("sample_rate", "buffer_mib", "samples", "frames", "idle_timeout"):
+            value = getattr(self, name)
+            if value is not None and not 0 < value < math.inf:
+                raise InputError(f"{name} must be a number above 0, not {value}")
+        subscription_key(self.pub, self.key)
+        Ending.of(self._stream().link, self.samples, self.frames, self.idle_timeout)
+
+    def _stream(self) -> Stream:
+        sockets = len(sender_addresses(self.address))
+        antennas = sockets if self.antennas is None and sockets > 1 else self.antennas
+        if antennas is None or not 1 <= antennas <= MAX_ANTENNAS:
+            raise InputError(f"give antennas, the sender's vector length, from 1 to {MAX_ANTENNAS}")
+        if sockets not in (1, antennas):
+            raise InputError(f"{sockets} addresses for {antennas} antennas; give one, or one an antenna")
+        link = Link.from_keys(self.link) if self.link else None
+        if link:
+            link.check_antennas(antennas)
+        return Stream(antennas=antennas, link=link, sample_rate=self.sample_rate, frequency=self.frequency)
+
+    def start(self) -> None:
+        stream, key = self._stream(), subscription_key(self.pub, self.key)
+        backlog = Backlog(stream.antennas, stream.link, int(self.buffer_mib * 2**20), lossless=self.lossless)
+        ending = Ending.of(stream.link, self.samples, self.frames, self.idle_timeout)
+        self._feed = Feed(sender_addresses(self.address), stream, backlog, ending, tags=self.tags, key=key)
+
+    def generate(self) -> Output:
+        return iter(self._feed)
+
+    def close(self) -> None:
+        if hasattr(self, "_feed"):
+            self._feed.close()

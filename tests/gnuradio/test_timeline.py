@@ -1,0 +1,121 @@
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from cpa_dsp.gnuradio.pmt import UInt64
+from cpa_dsp.gnuradio.reader import Reader
+from cpa_dsp.gnuradio.timeline import Timeline
+from cpa_dsp.gnuradio.wire import Piece, Tag
+from cpa_dsp.messages import Notice
+from tests.support.live import BEACON_LINK, LINK, joined, message, notices, ramp, spans
+
+RATE = 25e6
+
+
+def stamp(offset, sample):
+    """The tag of a radio whose clock says that item `offset` is its sample number `sample`."""
+    seconds, rest = divmod(sample + 24_999_990, int(RATE))
+    return Tag(offset, "rx_time", (UInt64(1_700_000_000 + seconds), rest / RATE))
+
+
+def place(*pieces, link=LINK, rate=RATE):
+    timeline = Timeline(link, rate)
+    return [
+        item
+        for start, stop, *tags in pieces
+        for item in timeline.place(Piece(start, ramp(start, stop), tags))
+    ]
+
+
+def gaps(items):
+    return [tuple(notice.details.values()) for notice in notices(items, "gap")]
+
+
+def test_the_captured_overflow_is_100_samples(shared):
+    reader, timeline = Reader("here", 1, tags=True, key=None), Timeline(None, None)
+    contents = [(shared / "gnuradio" / f"push_rx_time_{number}.bin").read_bytes() for number in (0, 1)]
+    items = [
+        item for content in contents for piece in reader.read([content]) for item in timeline.place(piece)
+    ]
+    assert gaps(items) == [("overflow", 5, 100)]
+    assert spans(items) == [(0, 5), (105, 108)]
+    assert (timeline.sample_rate, timeline.frequency) == (1e6, 915e6)
+
+
+def test_transport_loss_and_an_overflow_are_each_counted_once():
+    items = place((0, 50, stamp(0, 0)), (80, 120), (120, 200, *[stamp(150, 151)] * 64))
+    assert gaps(items) == [("transport", 50, 30), ("overflow", 150, 1)]
+    assert spans(items) == [(0, 50), (80, 150), (151, 201)]
+
+
+def test_a_retune_is_no_loss():
+    items = place(
+        (0, 50, stamp(0, 0), Tag(0, "rx_freq", 9e8)), (50, 99, stamp(60, 60), Tag(60, "rx_freq", 1e9))
+    )
+    assert spans(items) == [(0, 99)]
+    assert [item.warning for item in items if isinstance(item, Notice)] == [False]
+
+
+@pytest.mark.parametrize("sample", [10, -(10**9), 10**15])
+def test_a_clock_that_is_set_moves_no_samples_and_later_loss_is_still_found(sample):
+    items = place((0, 50, stamp(0, 0)), (50, 99, stamp(50, sample), stamp(70, sample + 27)))
+    assert len(notices(items, "clock")) == 1
+    assert gaps(items) == [("overflow", 70, 7)]
+
+
+def test_with_no_rate_an_overflow_is_doubted_aloud():
+    items = place((0, 50, stamp(0, 0), stamp(20, 90)), rate=None)
+    assert "give the sample rate" in notices(items, "clock")[0].text
+    assert spans(items) == [(0, 50)]
+
+
+def test_the_radios_rate_wins_and_the_difference_is_told():
+    items = place((0, 50, stamp(0, 0), Tag(0, "rx_rate", RATE), stamp(20, 23)), rate=1e6)
+    assert "25000000 S/s" in notices(items, "sender")[0].text
+    assert gaps(items) == [("overflow", 20, 3)]
+
+
+def test_antennas_whose_clocks_differ_are_told():
+    assert "differ" in notices(place((0, 50, stamp(0, 0), stamp(0, 4))), "clock")[0].text
+
+
+def test_a_restart_moves_on_to_the_next_frame():
+    items = place((0, 130, stamp(0, 0)), (0, 100, stamp(0, 10**6)))
+    assert gaps(items) == [("restart", 130, None)]
+    assert spans(items) == [(0, 130), (200, 300)]
+    assert spans(place((0, 530), (220, 300))) == [(0, 530), (620, 700)]
+    assert spans(place((0, 130), (0, 50), link=BEACON_LINK)) == [(0, 130), (131, 181)]
+
+
+def test_a_late_subscriber_starts_at_the_next_frame():
+    items = place((1230, 1250), (1250, 1400))
+    assert spans(items) == [(0, 100)]
+    assert np.array_equal(joined(items), ramp(1300, 1400))
+    assert spans(place((1230, 1400), link=BEACON_LINK)) == [(0, 170)]
+
+
+numbers = st.floats() | st.integers(-(2**63), 2**63 - 1) | st.sampled_from([0, 1, 0.5, 1e6])
+tags = st.builds(
+    Tag,
+    st.integers(0, 40),
+    st.sampled_from(["rx_time", "rx_rate", "rx_freq", "other", ["rx_time"]]),
+    numbers | st.tuples(numbers, numbers) | st.none(),
+)
+messages = st.builds(
+    message, st.integers(0, 30), st.builds(ramp, st.just(0), st.integers(0, 9)), st.lists(tags)
+)
+
+
+@settings(max_examples=100)
+@given(st.lists(st.tuples(messages, st.integers(0, 200), st.binary(max_size=2)), max_size=6))
+def test_damaged_messages_never_raise_or_turn_the_stream_back(sent):
+    reader, timeline = Reader("here", 2, tags=True, key=None), Timeline(LINK, 1e6)
+    items = list(reader.read([message(0, ramp(0, 1))])) + list(reader.read([message(1, ramp(1, 2))]))
+    for content, position, damage in sent:
+        items += reader.read([content[:position] + damage + content[position + len(damage) :]])
+    runs = [run for item in items if isinstance(item, Piece) for run in timeline.place(item)]
+    edges = [edge for span in spans(runs) for edge in span]
+    assert edges == sorted(set(edges))
+    assert edges[0] == 0
+    assert edges[-1] < 2**63
