@@ -1,5 +1,6 @@
 """A stream into a recording."""
 
+from collections.abc import Iterable
 from contextlib import ExitStack
 from pathlib import Path
 
@@ -32,10 +33,16 @@ class SigMFSink(Block):
     def check(self) -> None:
         Datatype.parse(self.datatype or "cf32_le")
         check_scale(self.scale)
-        for path in pair_paths(self.path):
+        for path in self.writes():
             check_output(path)
             if path.exists() and not self.overwrite:
                 raise InputError(f"{path} exists; choose another name, remove it, or set overwrite")
+
+    def writes(self) -> Iterable[Path]:
+        return pair_paths(self.path)
+
+    def reads(self) -> Iterable[Path]:
+        return ()
 
     def start(self) -> None:
         self._writer: RecordingWriter | None = None

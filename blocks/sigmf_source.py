@@ -1,13 +1,17 @@
 """A recording as a stream."""
 
-from dataclasses import field
+from collections.abc import Iterable
+from dataclasses import field, fields
+from functools import cached_property
+from itertools import count
 from pathlib import Path
 from typing import Any
 
 from cpa_dsp.air.link import Link
 from cpa_dsp.errors import InputError
-from cpa_dsp.messages import Notice, Samples
+from cpa_dsp.messages import Notice, Samples, Stream
 from cpa_dsp.recordings import Recording, open_recording
+from cpa_dsp.recordings.options import Options
 from cpa_dsp.runtime.block import Block, Output
 
 
@@ -28,6 +32,8 @@ class SigMFSource(Block):
     first_sample: int = 0
     stop_sample: int | None = None
     """The stream index to stop before."""
+    loop: bool = False
+    """Repeat for ever. Stream indices go on rising, by whole frames where the link has no beacon."""
     select: str | None = None
     """This and the settings below are the options of `open_recording`."""
     antenna_axis: int | None = None
@@ -41,29 +47,64 @@ class SigMFSource(Block):
             raise InputError(f"chunk_samples must be at least 1, not {self.chunk_samples}")
         if self.first_sample < 0 or (self.stop_sample is not None and self.stop_sample < self.first_sample):
             raise InputError("first_sample must be at least 0, and stop_sample at least first_sample")
-        recording = self._open(verify=False)
-        recording.require_samples()
-        if link := recording.link(self.link):
-            link.check_antennas(recording.antennas)
+        self._recording.require_samples()
+        if link := self._recording.link(self.link):
+            link.check_antennas(self._recording.antennas)
 
-    def _open(self, verify: bool) -> Recording:
-        return open_recording(self.path, verify=verify)
+    @cached_property
+    def _recording(self) -> Recording:
+        return open_recording(
+            self.path, **{field.name: getattr(self, field.name) for field in fields(Options)}
+        )
 
-    def start(self) -> None:
-        self._recording = self._open(self.verify)
+    def reads(self) -> Iterable[Path]:
+        return self._recording.files
+
+    @property
+    def _stop(self) -> int:
+        return (
+            self._recording.span if self.stop_sample is None else min(self.stop_sample, self._recording.span)
+        )
+
+    @property
+    def _lap_samples(self) -> int:
+        count_before = self._recording.storage.count_before
+        return max(count_before(self._stop) - count_before(self.first_sample), 0)
+
+    def total_items(self) -> int | None:
+        return None if self.loop else self._lap_samples
 
     def generate(self) -> Output:
-        recording = self._recording
-        stream = recording.stream(self.link)
+        recording, stream = self._recording, self._recording.stream(self.link)
         yield from recording.notices
+        if not self._lap_samples:
+            text = f"{recording.name} has no samples from {self.first_sample} on; it ends at {recording.span}"
+            yield Notice("no_samples", text)
+            return
+        if not recording.storage.datatype.is_complex and stream.link:
+            yield Notice("capture", f"{recording.name} holds real samples, where a receiver needs I and Q")
+        unit = stream.link.frame_samples if stream.link and not stream.link.beacon_length else 1
+        lap = -(-(self._stop - self.first_sample) // unit) * unit
+        for shift in count(0, lap) if self.loop else (0,):
+            yield from self._one_lap(stream, shift)
+
+    def _one_lap(self, stream: Stream, shift: int) -> Output:
+        recording, expected = self._recording, self.first_sample
         size = self.chunk_samples or _aligned(recording.chunk_samples, stream.link)
-        expected = self.first_sample
-        for start, data in recording.chunks(size, self.first_sample, self.stop_sample):
-            if start > expected:
-                text = f"{recording.name} marks a gap: {start - expected} samples are missing from sample {expected}"
-                yield Notice("gap", text, details={"sample": expected, "missing": start - expected})
-            yield Samples(stream=stream, start=start, data=data)
+        for start, data in recording.chunks(size, self.first_sample, self._stop):
+            if start > expected and not shift:
+                yield self._gap(expected, start)
+            yield Samples(stream=stream, start=start + shift, data=data)
             expected = start + len(data)
+        if expected < self._stop and not shift:
+            yield self._gap(expected, self._stop)
+
+    def _gap(self, start: int, stop: int) -> Notice:
+        text = f"{self._recording.name} marks a gap: {stop - start} samples are missing from sample {start}"
+        return Notice("gap", text, details={"sample": start, "missing": stop - start})
+
+    def close(self) -> None:
+        vars(self).pop("_recording", None)
 
 
 def _aligned(size: int, link: Link | None) -> int:

@@ -1,7 +1,8 @@
 """Captures on disk: reading every form that labs have, and writing SigMF."""
 
+from .annotations import AnnotationWriter
 from .opening import open_recording
 from .recording import Gap, Recording
 from .writer import RecordingWriter
 
-__all__ = ["Gap", "Recording", "RecordingWriter", "open_recording"]
+__all__ = ["AnnotationWriter", "Gap", "Recording", "RecordingWriter", "open_recording"]

@@ -4,6 +4,7 @@ Stored values are arrays (..., parts), with one part for a real type and two (I,
 Integers of b bits have their full scale at 2^(b−1), and unsigned ones their zero there too.
 """
 
+import math
 import re
 from dataclasses import dataclass
 
@@ -67,8 +68,23 @@ class Datatype:
         return np.result_type(self.part, np.float32)
 
     @property
+    def highest(self) -> float:
+        """The value at which it clips."""
+        return 1 - 1 / self._full_scale if self.is_integer else math.inf
+
+    @property
     def _full_scale(self) -> int:
         return 1 << (self.bits - 1)
+
+    def fused(self, stored: np.ndarray) -> np.ndarray:
+        """View (..., parts) as one opaque item a sample, which NumPy rearranges far more quickly."""
+        if stored.strides[-1] != stored.itemsize:
+            stored = np.ascontiguousarray(stored)
+        return stored.view(f"u{self.size}" if self.size <= 8 else np.complex128)[..., 0]
+
+    def split(self, fused: np.ndarray) -> np.ndarray:
+        """Undo `fused`, giving a contiguous array."""
+        return np.ascontiguousarray(fused).reshape(-1).view(self.part).reshape(*fused.shape, self.parts)
 
     def to_floats(self, stored: np.ndarray, precision: np.dtype | type = np.float32) -> np.ndarray:
         """Return contiguous floats (..., 2), with no copy if they are that already."""

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from .datatypes import Datatype
-from .recording import joined
 from .sources import Source
+from .storage import joined
 
 
 @dataclass(frozen=True)

@@ -1,14 +1,24 @@
 """Picks the descriptive core fields out of SigMF metadata, so that a copy keeps them and is valid."""
 
+from collections.abc import Iterable
+from dataclasses import dataclass, field
 from typing import Any
 
 from .fields import as_hertz, as_index, as_time
-from .recording import Labels
 from .segments import Segment
 
 _OVERALL_TEXTS = ("core:description", "core:author", "core:hw", "core:license", "core:recorder")
 _ANNOTATION_TEXTS = ("core:label", "core:comment", "core:generator", "core:uuid")
 _EDGES = ("core:freq_lower_edge", "core:freq_upper_edge")
+
+
+@dataclass(frozen=True)
+class Labels:
+    """Valid SigMF fields that say nothing of the layout. Positions count stored samples."""
+
+    overall: dict[str, Any] = field(default_factory=dict)
+    captures: dict[int, dict[str, Any]] = field(default_factory=dict)
+    annotations: Iterable[dict[str, Any]] = ()
 
 
 def read_labels(

@@ -28,7 +28,7 @@ def pair_paths(base: str | PathLike[str]) -> tuple[Path, Path]:
 
 def global_fields(stream: Stream, datatype: Datatype, extra: Mapping[str, Any]) -> dict[str, Any]:
     """Return the `global` object, checked by the `sigmf` package."""
-    from jsonschema import ValidationError
+    from jsonschema import ValidationError  # type: ignore[import-untyped]
     from sigmf.validate import validate
 
     fields = {

@@ -44,6 +44,9 @@ class Place(Protocol):
     def contains(self, name: str) -> bool:
         """Tell whether the name, with any link followed, stays inside."""
 
+    def elsewhere(self, file_name: str) -> list[str]:
+        """Return the files of that name in other folders, where the format allows them there."""
+
 
 @dataclass(frozen=True)
 class Folder:
@@ -61,6 +64,9 @@ class Folder:
     def contains(self, name: str) -> bool:
         return Path(os.path.realpath(self.file(name))).is_relative_to(os.path.realpath(self.path))
 
+    def elsewhere(self, file_name: str) -> list[str]:
+        return []
+
 
 def leads_out(name: str) -> bool:
     """Tell whether a path is absolute or climbs above where it starts."""
@@ -71,7 +77,7 @@ def follow(place: Place, referrer: str, target: str) -> str:
     """Return the name in `place` of a path that the file `referrer` gives."""
     path = target.replace("\\", "/")
     name = posixpath.normpath(posixpath.join(posixpath.dirname(referrer), path))
-    if not path.isprintable() or leads_out(path) or not place.contains(name):
+    if not path.isprintable() or posixpath.isabs(path) or leads_out(name) or not place.contains(name):
         raise InputError(
             f"{place.label(referrer)} names {target!r}, which leads outside its folder or archive; "
             "put that file (not a link to it) beside it, and give its bare name"

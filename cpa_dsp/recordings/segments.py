@@ -7,7 +7,8 @@ from typing import Any, NamedTuple
 from ..errors import InputError
 from ..messages import Notice
 from .fields import MAX_INDEX, index
-from .recording import Run, doubt, truncation
+from .notices import doubt, truncation
+from .storage import Run
 
 
 class Segment(NamedTuple):
@@ -38,7 +39,8 @@ def read_segments(captures: list[dict[str, Any]], offset: int, label: str) -> tu
     ]
     segments.sort(key=lambda segment: segment.position)
     if not segments or segments[0].position:
-        segments.insert(0, Segment(0, 0, None, {}))
+        counted = segments[0].global_index if segments else None
+        segments.insert(0, Segment(0, 0, counted - segments[0].position if counted else None, {}))
     return segments, first
 
 
@@ -67,7 +69,10 @@ def lay_out(segments: list[Segment], size: int, instant: int, label: str) -> Lay
         if after is None or layout.samples < after.position:
             beyond = after
             break
-    if beyond:
+    if beyond and beyond is segments[1] and not segments[0].fields:
+        text = f"its first capture starts at sample {beyond.position}, beyond its {layout.samples} samples"
+        layout.notices.append(doubt(f"{label}: {text}, and is ignored; is core:offset missing?"))
+    elif beyond:
         evidence = f"a capture segment starts beyond its end, at sample {beyond.position}"
         layout.notices.append(truncation(label, layout.samples, evidence))
     elif spare or size < offset:

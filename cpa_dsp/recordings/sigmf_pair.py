@@ -1,5 +1,6 @@
 """One SigMF recording: a metadata file and its dataset."""
 
+import posixpath
 import re
 from collections.abc import Iterator
 from difflib import get_close_matches
@@ -10,17 +11,24 @@ from ..messages import Notice
 from .datatypes import Datatype
 from .fields import as_hertz, as_list, core_table, index
 from .interleaved import Interleaved
-from .labels import read_labels
-from .places import DATA, Folder, Place, base_name, follow
-from .recording import Labels, Recording, doubt, remark
+from .labels import Labels, read_labels
+from .notices import VERIFIED, doubt, remark
+from .places import DATA, Place, base_name, follow
+from .recording import Recording
 from .segments import Layout, Segment, find_runs, lay_out, read_segments
 from .sources import Source, sha512
+from .storage import Storage
 
 _HARMLESS_EXTENSIONS = {"cpa", "antenna", "capture_details", "signal", "spatial"}
 
 
-def open_pair(place: Place, name: str, document: dict[str, Any], verify: bool) -> Recording:
-    """Open the recording whose metadata, `document`, was read from `name`."""
+def open_pair(
+    place: Place, name: str, document: dict[str, Any], verify: bool, strict: bool = False
+) -> Recording:
+    """Open the recording whose metadata, `document`, was read from `name`.
+
+    `strict` is for one that another file named, and not the user: its data may not be a link that leads out.
+    """
     label = place.label(name)
     if "global" not in document:
         raise InputError(f"{label} has no 'global' object, so it is not SigMF metadata; check the file")
@@ -32,7 +40,7 @@ def open_pair(place: Place, name: str, document: dict[str, Any], verify: bool) -
     segments, first = read_segments(captures, offset, label)
     labels = read_labels(overall, segments, as_list(document.get("annotations")), first)
 
-    data_name = _data_name(place, name, overall)
+    data_name = _data_name(place, name, overall, strict)
     source, layout = place.find(data_name), Layout()
     notices = list(_oddities(overall, datatype, labels, label))
     if source:
@@ -41,7 +49,7 @@ def open_pair(place: Place, name: str, document: dict[str, Any], verify: bool) -
     if verify:
         notices.append(_verify(source, overall, place.label(data_name)))
     runs, origin, backward = find_runs(segments, layout.samples if source else _last(segments), first, label)
-    plain = isinstance(place, Folder) and source and source.size == layout.samples * antennas * datatype.size
+    store = Interleaved(source, datatype, antennas, layout.starts, layout.offsets) if source else None
     return Recording(
         name=label,
         form="SigMF",
@@ -51,12 +59,8 @@ def open_pair(place: Place, name: str, document: dict[str, Any], verify: bool) -
         frequency=next(iter(_frequencies(labels).values()), as_hertz(overall.get("core:frequency"))),
         link_keys={key: value for key, value in overall.items() if key.startswith("cpa:")},
         notices=(*notices, *layout.notices, *backward),
-        _type=datatype,
-        _store=source and Interleaved(source, datatype, antennas, layout.starts, layout.offsets),
-        _runs=runs,
-        _origin=origin,
-        _labels=labels,
-        _plain_data=place.file(data_name) if plain else None,
+        storage=Storage(datatype, store, runs, origin),
+        labels=labels,
     )
 
 
@@ -83,9 +87,11 @@ def _channels(overall: dict[str, Any], label: str) -> int:
     return channels
 
 
-def _data_name(place: Place, name: str, overall: dict[str, Any]) -> str:
+def _data_name(place: Place, name: str, overall: dict[str, Any], strict: bool) -> str:
     dataset = overall.get("core:dataset")
-    return follow(place, name, str(dataset)) if dataset else base_name(name) + DATA
+    if dataset or strict:
+        return follow(place, name, str(dataset or posixpath.basename(base_name(name)) + DATA))
+    return base_name(name) + DATA
 
 
 def _sample_rate(
@@ -138,4 +144,4 @@ def _verify(source: Source | None, overall: dict[str, Any], label: str) -> Notic
             f"{label} does not match its checksum (core:sha512), so it is damaged or was changed; "
             "fetch it again, or leave out --verify to read it as it is"
         )
-    return Notice("verified", f"{label} matches its checksum", warning=False)
+    return Notice(VERIFIED, f"{label} matches its checksum", warning=False)

@@ -15,8 +15,8 @@ from ..errors import InputError
 from ..files.output import check_output, whole_file
 from ..messages import Notice, Stream
 from .datatypes import CI16, Datatype
+from .labels import Labels
 from .metadata import capture_list, global_fields, pair_paths, write_metadata
-from .recording import Labels
 
 
 class RecordingWriter:
@@ -39,7 +39,7 @@ class RecordingWriter:
         scale: float = 1.0,
         description: str | None = None,
         inputs: Iterable[str | PathLike[str]] = (),
-        _labels: Labels | None = None,
+        labels: Labels | None = None,
     ) -> None:
         self.files = pair_paths(base)
         """The metadata file and the data file."""
@@ -50,7 +50,7 @@ class RecordingWriter:
         self.non_finite = 0
         """The NaN and infinite values that an integer type holds as zero."""
         self._stream, self._type, self._live = stream, Datatype.parse(datatype), live
-        self._scale, self._labels = check_scale(scale), _labels or Labels()
+        self._scale, self._labels = check_scale(scale), labels or Labels()
         described = {"core:description": description} if description else {}
         self._overall = global_fields(stream, self._type, self._labels.overall | described)
         self._lost: dict[int, int] = {}
@@ -79,13 +79,15 @@ class RecordingWriter:
         if data.shape[1:] != shape:
             raise InputError(f"samples of {data.dtype} must have the shape {('n', *shape)}, not {data.shape}")
         if data.dtype == np.int16:
-            self._append(data, CI16, start)
+            self.write_stored(data, CI16, start)
         else:
             values = np.ascontiguousarray(data, np.result_type(data, np.complex64))
-            self._append(values[..., None].view(values.real.dtype), Datatype(values.real.dtype, True), start)
+            self.write_stored(
+                values[..., None].view(values.real.dtype), Datatype(values.real.dtype, True), start
+            )
 
-    def _append(self, stored: np.ndarray, datatype: Datatype, start: int | None) -> None:
-        """Append samples (n, M, parts) of any datatype."""
+    def write_stored(self, stored: np.ndarray, datatype: Datatype, start: int | None = None) -> None:
+        """Append samples (n, M, parts) of any datatype. Like `labels`, it is internal to the package."""
         start = self._next if start is None else int(start)
         if start < self._next:
             raise InputError(f"samples must be written in order, but {start} comes after {self._next - 1}")

@@ -1,0 +1,89 @@
+"""A recording's samples as they are stored, addressed by stream index."""
+
+from bisect import bisect_right
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import accumulate
+from typing import NamedTuple
+
+import numpy as np
+
+from .datatypes import Datatype
+
+Store = Callable[[int, int], np.ndarray]
+"""Given a position and a count, returns stored values (count, M, parts)."""
+
+
+class Run(NamedTuple):
+    """Samples with no gap among them."""
+
+    sample: int
+    """The stream index of the first."""
+    length: int
+    position: int
+    """Where the store has the first."""
+
+    @property
+    def stop(self) -> int:
+        return self.sample + self.length
+
+
+@dataclass(frozen=True, eq=False)
+class Storage:
+    datatype: Datatype
+    store: Store | None
+    """None where there is only metadata."""
+    runs: tuple[Run, ...]
+    origin: int = 0
+    """The recorder's own count at stream index 0."""
+
+    @classmethod
+    def unbroken(cls, datatype: Datatype, store: Store, samples: int) -> "Storage":
+        return cls(datatype, store, (Run(0, samples, 0),) if samples else ())
+
+    @cached_property
+    def _stored_before(self) -> list[int]:
+        return list(accumulate((run.length for run in self.runs), initial=0))
+
+    @property
+    def samples(self) -> int:
+        return self._stored_before[-1]
+
+    def _run_at(self, sample: int) -> int:
+        return max(bisect_right(self.runs, sample, key=lambda run: run.sample) - 1, 0)
+
+    def count_before(self, sample: int) -> int:
+        """Return how many stored samples come before a stream index."""
+        if not self.runs:
+            return 0
+        run = self.runs[number := self._run_at(sample)]
+        return self._stored_before[number] + min(max(sample - run.sample, 0), run.length)
+
+    def index_of(self, count: int) -> int:
+        """Return the stream index of the sample that has `count` stored samples before it."""
+        number = min(bisect_right(self._stored_before, count), len(self.runs)) - 1
+        return self.runs[number].sample + count - self._stored_before[number] if self.runs else 0
+
+    def read(self, sample: int, count: int) -> np.ndarray:
+        """Return stored values that lie within one run."""
+        assert self.store is not None
+        run = self.runs[self._run_at(sample)]
+        return self.store(run.position + sample - run.sample, count)
+
+    def chunks(self, size: int, start: int = 0, stop: int | None = None) -> Iterator[tuple[int, np.ndarray]]:
+        """Yield (stream index, stored values), cut at gaps and at multiples of `size`."""
+        for number in range(self._run_at(start), len(self.runs)):
+            run = self.runs[number]
+            if stop is not None and run.sample >= stop:
+                break
+            sample, end = max(start, run.sample), run.stop if stop is None else min(stop, run.stop)
+            while sample < end:
+                count = min(end - sample, size - sample % size)
+                yield sample, self.read(sample, count)
+                sample += count
+
+
+def joined(parts: list[np.ndarray]) -> np.ndarray:
+    """Concatenate in the parts' own byte order, with no copy of a lone part."""
+    return parts[0] if len(parts) == 1 else np.concatenate(parts, dtype=parts[0].dtype)
