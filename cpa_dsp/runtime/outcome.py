@@ -1,0 +1,59 @@
+"""What a run has done: so far, or in the end."""
+
+from dataclasses import dataclass
+
+from ..messages import Stream
+
+
+@dataclass(kw_only=True, slots=True)
+class BlockStats:
+    """One block's share of a run. The counts are of what it gave or, for a sink, of what it took."""
+
+    messages: int = 0
+    items: int = 0
+    unit: str = "item"
+    """What the items are: `sample`, `slot`, `packet` or `item`."""
+    busy_seconds: float = 0.0
+    """The time in its own code, summed over its workers; waits for input and for room are left out."""
+    cpu_seconds: float = 0.0
+    """The processor time of its threads, the runtime's own work included."""
+    workers: int = 1
+    """The threads it has used."""
+    queued_bytes: int = 0
+    """What waits at its input now."""
+    peak_queued_bytes: int = 0
+    stream: Stream | None = None
+    """That of its latest message."""
+    source: bool = False
+    live: bool = False
+    total_items: int | None = None
+    """What a source expects to give."""
+    decoder: bool = False
+    """It turns something else into packets."""
+    frames: int = 0
+    """The frames that its packet messages have reported finished."""
+    undecoded_frames: int = 0
+    """Those of them in which more than noise was left."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Outcome:
+    """The account of a run, over all its processes and hosts."""
+
+    blocks: dict[str, BlockStats]
+    """By name, each block after the one that feeds it."""
+    seconds: float
+    """From when the blocks had started."""
+    notices: dict[str, int]
+    """The summed counts of each topic."""
+    interrupted: bool
+    """It was stopped before its sources ended."""
+
+    @property
+    def source(self) -> BlockStats:
+        """The first source."""
+        return next((stats for stats in self.blocks.values() if stats.source), BlockStats())
+
+    @property
+    def decoders(self) -> dict[str, BlockStats]:
+        return {name: stats for name, stats in self.blocks.items() if stats.decoder}

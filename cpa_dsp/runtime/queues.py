@@ -1,0 +1,120 @@
+"""Connections inside one process: ZeroMQ `inproc` signals each message, which itself passes by reference."""
+
+import threading
+from collections import deque
+from collections.abc import Callable
+from typing import Protocol
+
+import zmq
+
+from ..messages import Message
+from .failures import Stopped
+
+MAX_WAITING = 64
+"""Messages on one connection, however small: well below ZeroMQ's high-water mark, so no socket stalls."""
+
+
+class Outlet(Protocol):
+    """Where a block's output goes."""
+
+    def send(self, message: Message, size: int) -> None:
+        """Pass on a message of `size` bytes, waiting for room."""
+
+    def end(self) -> None:
+        """Mark the end of the stream."""
+
+
+class Budget:
+    """Counts waiting messages and their bytes. One message always fits, whatever its size."""
+
+    def __init__(self, limit: int, most_messages: float = MAX_WAITING) -> None:
+        self.bytes = self.peak = self.messages = 0
+        self._limit, self._most_messages = limit, most_messages
+        self._lock = threading.Lock()
+        self._freed = threading.Condition(self._lock)
+        self._waiting = self._stopped = False
+
+    def fits(self, size: int) -> bool:
+        return not self.messages or (self.bytes + size <= self._limit and self.messages < self._most_messages)
+
+    def wait(self, size: int) -> None:
+        """Wait until a message would fit."""
+        if not self.fits(size):
+            with self._lock:
+                while not (self.fits(size) or self._stopped):
+                    self._waiting = True
+                    self._freed.wait()
+        if self._stopped:
+            raise Stopped
+
+    def add(self, size: int) -> None:
+        with self._lock:
+            self.bytes += size
+            self.messages += 1
+            if self.bytes > self.peak:
+                self.peak = self.bytes
+
+    def remove(self, size: int) -> None:
+        with self._lock:
+            self.bytes -= size
+            self.messages -= 1
+            if self._waiting:
+                self._waiting = False
+                self._freed.notify_all()
+
+    def stop(self) -> None:
+        with self._lock:
+            self._stopped = True
+            self._freed.notify_all()
+
+
+class Queue:
+    """A block's input. `backlog` counts what waits anywhere behind the same source."""
+
+    def __init__(self, context: zmq.Context, limit: int, backlog: Budget) -> None:
+        self.budget = Budget(limit)
+        self.on_taken: Callable[[], None] | None = None
+        self._backlog = backlog
+        self._messages: deque[tuple[Message | None, int]] = deque()
+        self._writing, self._reading = threading.Lock(), threading.Lock()
+        self._stopped = False
+        self._reader, self._writer = context.socket(zmq.PAIR), context.socket(zmq.PAIR)
+        self._reader.bind(f"inproc://{id(self)}")
+        self._writer.connect(f"inproc://{id(self)}")
+
+    def send(self, message: Message | None, size: int) -> None:
+        self._backlog.add(size)
+        self.budget.wait(size)
+        self.budget.add(size)
+        self._messages.append((message, size))
+        with self._writing:
+            if self._stopped:
+                raise Stopped
+            self._writer.send(b"")
+
+    def end(self) -> None:
+        self.send(None, 0)
+
+    def receive(self) -> Message | None:
+        """Wait for the next message. None is the end of the stream."""
+        with self._reading:
+            if not self._stopped:
+                self._reader.recv()
+            if self._stopped:
+                raise Stopped
+        message, size = self._messages.popleft()
+        self.budget.remove(size)
+        self._backlog.remove(size)
+        if self.on_taken is not None:
+            self.on_taken()
+        return message
+
+    def stop(self) -> None:
+        """Make both ends raise `Stopped`, and close the sockets."""
+        self.budget.stop()
+        with self._writing:
+            self._stopped = True
+            self._writer.send(b"")
+        with self._reading:
+            self._writer.close(linger=0)
+            self._reader.close(linger=0)
