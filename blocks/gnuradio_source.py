@@ -75,6 +75,9 @@ class GnuRadioSource(Block):
     def generate(self) -> Output:
         return iter(self._feed)
 
+    def held_bytes(self) -> int:
+        return self._feed.backlog.nbytes if hasattr(self, "_feed") else 0
+
     def close(self) -> None:
         if hasattr(self, "_feed"):
             self._feed.close()

@@ -86,6 +86,10 @@ class Backlog:
             self._changed.notify_all()
 
     @property
+    def nbytes(self) -> int:
+        return self._held * self._antennas * VALUE.itemsize
+
+    @property
     def exhausted(self) -> bool:
         with self._changed:
             return self._closed and not (self._spans or self._notices or self._untold_drops)

@@ -64,7 +64,7 @@ class Feed:
         tags: bool,
         key: bytes | None,
     ) -> None:
-        self._stream, self._backlog, self._ending, self._key = stream, backlog, ending, key
+        self._stream, self.backlog, self._ending, self._key = stream, backlog, ending, key
         self._timeline = Timeline(stream.link, stream.sample_rate, stream.frequency)
         self._merger = Merger(len(addresses), _MERGE_BYTES) if len(addresses) > 1 else None
         self._position = 0
@@ -86,8 +86,8 @@ class Feed:
     def __iter__(self) -> Iterator[Samples | Notice | None]:
         """Yield samples and notices, and None after each 0.1 s without any."""
         stream = None
-        while not self._backlog.exhausted:
-            item = self._backlog.take(timeout=0.1)
+        while not self.backlog.exhausted:
+            item = self.backlog.take(timeout=0.1)
             if isinstance(item, Run):
                 stream = stream or self._described_stream()
                 yield Samples(stream=stream, start=item.start, data=item.data)
@@ -98,7 +98,7 @@ class Feed:
 
     def close(self) -> None:
         self._stopping = True
-        self._backlog.close()
+        self.backlog.close()
         self._thread.join()
 
     def _described_stream(self) -> Stream:
@@ -113,7 +113,7 @@ class Feed:
         except Exception as error:  # raised again in the graph's thread
             self._error = error
         finally:
-            self._backlog.close()
+            self.backlog.close()
             self._context.destroy(linger=0)
 
     def _read_to_the_end(self) -> None:
@@ -153,15 +153,15 @@ class Feed:
                 self._pass_on(self._timeline.place(item))
             elif isinstance(item, Run):
                 wanted = max(0, min(len(item.data), self._ending.samples - item.start))
-                self._backlog.put(Run(item.start, item.data[: int(wanted)]))
+                self.backlog.put(Run(item.start, item.data[: int(wanted)]))
                 self._position = item.start + len(item.data)
                 self._last_heard = time.monotonic()  # time spent waiting for the graph is not idle time
             else:
-                self._backlog.tell(item)
+                self.backlog.tell(item)
 
     def _hear(self, now: float) -> None:
         if self._told_of_waiting:
-            self._backlog.tell(Notice("sender", f"receiving from {self._name()}", warning=False))
+            self.backlog.tell(Notice("sender", f"receiving from {self._name()}", warning=False))
         self._told_of_waiting = False
         self._last_heard, self._next_reminder = now, now + _QUIET_SECONDS
 
@@ -174,13 +174,13 @@ class Feed:
             return self._time_out()
         if now >= self._next_reminder and quiet >= 4 * _TICK_SECONDS:
             self._told_of_waiting, self._next_reminder = True, now + _REMINDER_SECONDS
-            self._backlog.tell(Notice("waiting", self._what_we_wait_for(), warning=False))
+            self.backlog.tell(Notice("waiting", self._what_we_wait_for(), warning=False))
         return False
 
     def _time_out(self) -> bool:
         seconds = f"{self._ending.idle_seconds:g} s"
         if self._position:
-            self._backlog.tell(Notice("sender", f"no samples for {seconds}: the stream ends", warning=False))
+            self.backlog.tell(Notice("sender", f"no samples for {seconds}: the stream ends", warning=False))
             return True
         if any(inlet.last_heard for inlet in self._inlets):
             raise InputError(f"nothing usable came from {self._name()}; check --tags and the antenna count")

@@ -62,7 +62,9 @@ class Inlet:
         try:
             self.socket.connect(address)
         except zmq.ZMQError as error:
-            raise InputError(f"cannot connect to {address}: {zmq.strerror(error.errno)}; check it") from None
+            raise InputError(
+                f"cannot connect to {address}: {zmq.strerror(error.errno or 0)}; check it"
+            ) from None
 
     def receive(self, now: float) -> Iterator[Piece | Notice]:
         """Yield what some of the queued messages hold."""

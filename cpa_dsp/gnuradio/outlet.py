@@ -31,8 +31,10 @@ class Outlet:
             self._socket.bind(self.address)
         except zmq.ZMQError as error:
             self.close()
-            mend = _BIND_MENDS.get(error.errno, "give an IP address of this machine")
-            raise InputError(f"cannot serve on {self.address}: {zmq.strerror(error.errno)}; {mend}") from None
+            mend = _BIND_MENDS.get(error.errno or 0, "give an IP address of this machine")
+            raise InputError(
+                f"cannot serve on {self.address}: {zmq.strerror(error.errno or 0)}; {mend}"
+            ) from None
 
     def warnings(self) -> list[Notice]:
         if is_loopback(self.address):
