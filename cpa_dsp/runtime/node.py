@@ -165,7 +165,7 @@ class Node:
         self._order.fill(place, results)
 
     def _produce(self) -> Generator[Any, None, None]:
-        """Yield all that the block yields, waiting for its input or, at a source, for the backlog to clear."""
+        """Yield all that the block yields, waiting for its input or, at a source, for room."""
         block = self.block
         if self.inlet is None:
             for item in items_of(block.generate()):

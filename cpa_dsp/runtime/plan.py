@@ -41,7 +41,7 @@ def make_plan(graph: Graph, host: str | None = None) -> Plan:
     """Check a graph, or on a host what can be known of it there."""
     if not graph.blocks:
         raise InputError("the graph has no blocks; add a table [blocks.NAME] for each")
-    placements = {name: _placement(graph, name) for name in _in_order(graph)}
+    placements = {name: placement_of(graph, name) for name in _in_order(graph)}
     _check_placements(graph, placements, host)
     here = [name for name, placement in placements.items() if placement in (*PLACEMENTS, host)]
     classes = _find_classes(graph, placements, here)
@@ -68,7 +68,7 @@ def _in_order(graph: Graph) -> list[str]:
     return order
 
 
-def _placement(graph: Graph, name: str) -> str:
+def placement_of(graph: Graph, name: str) -> str:
     placement = graph.blocks[name].placement or graph.options.placement
     if placement not in (*PLACEMENTS, *graph.hosts):
         with concerning(f"block {name!r}"):
@@ -85,7 +85,7 @@ def _check_placements(graph: Graph, placements: Mapping[str, str], host: str | N
     for name, placement in placements.items():
         if used and placement in PLACEMENTS:
             raise InputError(
-                f"block {name!r} is on no host, while others are; set its placement to one of: {', '.join(used)}"
+                f"block {name!r} is on no host, while others are; place it on one of: {', '.join(used)}"
             )
     if used and host is None:
         raise InputError(

@@ -60,7 +60,7 @@ class Run:
             tap = f"tap on {name}"
             blocks[tap] = _Tap(deliver=lambda message, callback=callback: self._call(callback, message))  # type: ignore[misc]
             layout.homes[tap], layout.inputs[tap] = plan.part, name
-        self._part = Part(plan.part, layout, blocks, self._notice, _neighbours(plan, layout))
+        self._part = Part(plan.part, layout, blocks, self._notice, _neighbours(plan))
 
     def __enter__(self) -> Self:
         atexit.register(self._end)
@@ -121,7 +121,7 @@ class Run:
         self._on_notice(notice)
 
     def _call(self, callback: Callable[[Any], object], value: Any) -> None:
-        """Call the caller's code, one call at a time. Its error is the caller's own, and is raised as it is."""
+        """Call the caller's code, one call at a time. Its error is raised to the caller as it is."""
         while not self._calling.acquire(timeout=TICK_SECONDS):
             if self.stopping:
                 raise Stopped
@@ -142,13 +142,13 @@ def _check_tap(plan: Plan, name: str) -> None:
         raise InputError(f"block {name!r} is a sink and gives nothing; tap the block that feeds it")
 
 
-def _neighbours(plan: Plan, layout: Layout) -> Neighbours | None:
+def _neighbours(plan: Plan) -> Neighbours | None:
     if set(plan.homes.values()) == {plan.part}:
         return None
     if plan.part == MAIN:
         from .children import Children
 
-        return Children(plan, layout)
+        return Children(plan)
     from .other_hosts import OtherHosts
 
     return OtherHosts(plan)

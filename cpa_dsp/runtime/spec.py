@@ -24,7 +24,7 @@ class Options:
     """Where the blocks run that name no placement of their own."""
     queue_bytes: Annotated[int, Meta(ge=1)] = 4 << 20
     """The most that may wait on one connection. One message always may, whatever its size."""
-    max_message_bytes: Annotated[int, Meta(ge=1024, le=1 << 40)] = 4 << 30
+    max_message_bytes: Annotated[int, Meta(ge=1 << 16, le=1 << 40)] = 4 << 30
     """The largest message between processes or hosts."""
     peer_timeout: Annotated[float, Meta(ge=0.1, le=86400)] = 10.0
     """The seconds of silence after which a host counts as dead."""

@@ -32,5 +32,5 @@ class _Erasing:
 def sharing_terminal() -> Iterator[None]:
     """Make standard output erase the progress line, if both are on a terminal."""
     shared = is_terminal(sys.stdout) and is_terminal(sys.stderr)
-    with redirect_stdout(_Erasing(sys.stdout)) if shared else nullcontext():  # type: ignore[type-var]
+    with redirect_stdout(_Erasing(sys.stdout)) if shared else nullcontext():
         yield
