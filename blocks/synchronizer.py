@@ -6,6 +6,7 @@ from functools import partial
 import numpy as np
 
 from cpa_dsp.errors import InputError
+from cpa_dsp.frontend.framer import BeaconFramer
 from cpa_dsp.frontend.grid import GridFramer
 from cpa_dsp.frontend.slots import SlotBatch
 from cpa_dsp.messages import Notice, Samples, Slots, Stream
@@ -36,14 +37,15 @@ class Synchronizer(Block):
             raise InputError(f"frames must be 1 or more, not {self.frames}")
 
     def start(self) -> None:
-        self._framer: GridFramer | None = None
+        self._framer: GridFramer | BeaconFramer | None = None
 
     def work(self, message: Samples) -> Output:
         if self._framer is None:
             self._stream, link = message.stream, message.stream.require_link()
             link.check_antennas(self._stream.antennas)
             wanted = range(self.first_frame, self.first_frame + (self.frames or _ALL_FRAMES))
-            self._framer = GridFramer(link, self._stream.antennas, wanted)
+            framer = BeaconFramer if link.beacon_length else GridFramer
+            self._framer = framer(link, self._stream.antennas, wanted)
         return self._send(self._framer.push(message.start, message.data))
 
     def finish(self) -> Output:

@@ -8,7 +8,8 @@ import numpy as np
 from ..air.link import Link
 from ..messages import Notice
 from .buffer import SampleBuffer
-from .pulse import Pulse, Timing
+from .filters import Timing
+from .pulse import matched_filter
 from .slots import DamageLog, SlotBatch, batch_slots
 
 
@@ -20,7 +21,7 @@ class GridFramer:
 
     def __init__(self, link: Link, antennas: int, wanted: range) -> None:
         self._link, self._antennas, self._wanted = link, antennas, wanted
-        self._pulse = Pulse(link)
+        self._pulse = matched_filter(link)
         self._buffer = SampleBuffer()
         self._log = DamageLog(link)
         self._length = link.slot_length * link.samples_per_symbol
@@ -82,5 +83,7 @@ class GridFramer:
             return window.reshape(*shape, *window.shape[1:])
         slots = np.empty((*shape, self._antennas), np.complex64)
         timing = Timing(float(times[0]), np.zeros(self._antennas))
-        self._pulse.filter(window, start, timing, slots.reshape(-1, self._antennas))
+        self._pulse.apply(
+            window, start, timing, self._link.samples_per_symbol, slots.reshape(-1, self._antennas)
+        )
         return slots

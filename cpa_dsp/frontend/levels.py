@@ -6,7 +6,7 @@ _MEMORY = 0.9  # the weight that a window keeps at each later one
 _SIGNIFICANT = 25.0  # a complex Gaussian's power passes this many variances once in 7e10
 _NEGLIGIBLE_DC = 1e-3  # of the antenna's power
 _BATCHES = 16
-_PARTNERS = 8
+_ANCHORS = 12  # the antennas that all are correlated with
 _DECIBEL = np.log(10) / 10
 _TOLERANCE = 2 * _DECIBEL
 _MOST_BOOST = 15 * _DECIBEL
@@ -57,27 +57,27 @@ class GainEstimate:
         """The log of each antenna's power gain, as last settled. It changes seldom: a change can cost a slot."""
         self.deaf = np.zeros(antennas, bool)
         """The antennas that hear next to nothing of what the others do."""
-        shifts = np.unique(np.linspace(0, antennas, _PARTNERS + 2).astype(int) % antennas)[1:]
-        self._partners = (np.arange(antennas) + shifts[:, None]) % antennas
+        self._anchors = np.unique(np.arange(_ANCHORS) * antennas // _ANCHORS)
+        self._distinct = self._anchors[:, None] != np.arange(antennas)
         self._power = np.zeros(antennas)
         self._weight = np.zeros(antennas)
-        self._cross = np.zeros(self._partners.shape, np.complex128)
+        self._cross = np.zeros(self._distinct.shape, np.complex128)
 
     def update(self, centred: np.ndarray, power: np.ndarray, usable: np.ndarray, rows: float) -> None:
         """Take a window's samples at unit power, which are worth `rows` independent ones, and their power."""
         if usable.sum() < 2:
             return
         relative = np.where(usable, power / np.median(power[usable]), 0)
-        correlation = np.array([np.vecdot(centred[:, other], centred, axis=0) for other in self._partners])
-        cross = correlation / len(centred) * np.sqrt(relative * relative[self._partners])
+        correlation = centred[:, self._anchors].conj().T @ centred
+        cross = correlation / len(centred) * np.sqrt(relative * relative[self._anchors, None])
         self._cross = _MEMORY * self._cross + rows * cross
         self._power = _MEMORY * self._power + rows * relative
         self._weight = _MEMORY * self._weight + rows * usable
-        pairs = usable & usable[self._partners]
+        pairs = usable & usable[self._anchors, None] & self._distinct
         if not pairs.any():
             return
         squared = np.abs(self._cross) ** 2 / np.where(
-            pairs, self._power * self._power[self._partners], np.inf
+            pairs, self._power * self._power[self._anchors, None], np.inf
         )
         coherence = max(squared[pairs].mean(), 1 / self._weight.max())
         levels = np.zeros(len(power))

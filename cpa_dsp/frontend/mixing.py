@@ -20,25 +20,36 @@ def as_parts(data: np.ndarray) -> tuple[np.ndarray, float]:
 
 
 @kernel
-def mix(parts: np.ndarray, scale: float, index: int, frequency: float, out: np.ndarray) -> None:
-    """Set out[n] = scale·parts[n]·exp(−2πi·frequency·(index + n)), the same bits wherever a call begins."""
+def mix(parts: np.ndarray, scale: float, start: int, frequency: float, first: int, out: np.ndarray) -> None:
+    """Fill `out` with the rows of `parts` from `first` on, or zeros beyond them, scaled and shifted down.
+
+    Row r is multiplied by scale·exp(−2πi·frequency·(start + r)), to the same bits wherever a call begins.
+    """
+    width = parts.shape[1]
     turn, phasor = np.exp(-2j * np.pi * frequency), 0j
-    for n in range(-(index % _ANCHOR), len(parts)):
-        if (index + n) % _ANCHOR:
+    for row in range(first - (start + first) % _ANCHOR, first + len(out)):
+        if (start + row) % _ANCHOR:
             phasor *= turn
         else:
-            phasor = np.exp(-2j * np.pi * (frequency * (index + n) % 1.0))
-        if n >= 0:
-            real, imag = np.float32(scale * phasor.real), np.float32(scale * phasor.imag)
-            source, target = parts[n], out[n]
-            for m in range(len(target) // 2):
-                i, q = np.float32(source[2 * m]), np.float32(source[2 * m + 1])
-                target[2 * m] = i * real - q * imag
-                target[2 * m + 1] = i * imag + q * real
+            phasor = np.exp(-2j * np.pi * (frequency * (start + row) % 1.0))
+        if row < first:
+            continue
+        real, imag, n = np.float32(scale * phasor.real), np.float32(scale * phasor.imag), row - first
+        if not 0 <= row < len(parts):
+            for j in range(width):
+                out[n, j] = 0
+        elif frequency == 0:
+            for j in range(width):
+                out[n, j] = np.float32(parts[row, j]) * real
+        else:
+            for m in range(width // 2):
+                i, q = np.float32(parts[row, 2 * m]), np.float32(parts[row, 2 * m + 1])
+                out[n, 2 * m] = i * real - q * imag
+                out[n, 2 * m + 1] = i * imag + q * real
 
 
-def shift_down(data: np.ndarray, index: int, frequency: float) -> np.ndarray:
-    """Return complex64 (n, M): samples from `index` on, with `frequency` (cycles a sample) moved to 0."""
+def shift_down(data: np.ndarray, start: int, frequency: float) -> np.ndarray:
+    """Return complex64 (n, M): samples from index `start` on, with `frequency` (cycles a sample) at 0."""
     shifted = np.empty(data.shape[:2], np.complex64)
-    mix(*as_parts(data), index, frequency, shifted.view(np.float32))
+    mix(*as_parts(data), start, frequency, 0, shifted.view(np.float32))
     return shifted

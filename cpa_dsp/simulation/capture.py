@@ -64,7 +64,9 @@ def simulate_stream(scenario: Scenario) -> Iterator[Traffic | np.ndarray]:
             yield from array.record_until(int(time - margin) - 1)
             array.hear(arrivals, time)
             time += arrivals.symbols.shape[1] * period
-    yield from array.record_until(round(time + margin if link.beacon_length else time))
+    if link.waveform == "rrc" or scenario.skew:  # the last symbols outlast their slot
+        time += min(margin, link.slot_length * period / 2)
+    yield from array.record_until(round(time))
 
 
 def _silence(scenario: Scenario, frame: int) -> float:
