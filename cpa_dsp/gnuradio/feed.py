@@ -141,7 +141,7 @@ class Feed:
     def _route(self, antenna: int, items: Iterable[Piece | Notice]) -> None:
         for item in items:
             if self._merger and isinstance(item, Piece):
-                self._pass_on(self._merger.add(antenna, item))
+                self._merger.add(antenna, item)
             else:
                 self._pass_on([item])
 

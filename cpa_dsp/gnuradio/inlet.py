@@ -19,7 +19,7 @@ from .reader import Reader
 from .wire import Piece
 
 MAX_MESSAGE_BYTES = 256 << 20
-_RETRY_SECONDS = 0.05
+_RETRY_SECONDS = 0.1
 _VERDICT_SECONDS = 1.0  # ZeroMQ plans its retry at once, unless it was the one to hang up
 _HOLD_SECONDS = 0.1
 _MESSAGES_AT_ONCE = 32
@@ -70,9 +70,11 @@ class Inlet:
         """Yield what some of the queued messages hold."""
         for _ in range(_MESSAGES_AT_ONCE):
             try:
-                parts = self.socket.recv_multipart(zmq.NOBLOCK, copy=False)
+                parts = [self.socket.recv(zmq.NOBLOCK, copy=False)]
             except zmq.Again:
                 return
+            if parts[0].more:
+                parts += self.socket.recv_multipart(copy=False)
             self.last_heard = now
             yield from self._reader.read([part.buffer for part in parts])
 

@@ -1,7 +1,7 @@
 """One socket an antenna: lining the streams up by offset into one stream of vectors."""
 
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Generator, Iterator
 
 import numpy as np
 
@@ -20,6 +20,8 @@ class _Lane:
         self.restarted: deque[Piece] | None = None  # from a sender that has begun to count again
         self.reach = 0
         self.nbytes = 0
+        self.fresh = False  # it has sent since the last round
+        self.due = 0.0  # when the others stop waiting for it
         self.absent = False  # zeros stand in
         self.stray = False  # its count has no origin in common with the others'
 
@@ -31,6 +33,7 @@ class _Lane:
         if not self.stray:
             (self.pieces if self.restarted is None else self.restarted).append(piece)
             self.nbytes += piece.data.nbytes
+            self.fresh |= self.restarted is None
 
     def recount(self) -> None:
         self.nbytes = sum(piece.data.nbytes for piece in (*self.pieces, *(self.restarted or ())))
@@ -69,7 +72,7 @@ class Merger:
         self._share = capacity // antennas
         self._cursor = 0
         self._tags: list[Tag] = []
-        self._waiting_since: float | None = None
+        self._all_wait_anew = True
 
     def has_room(self, antenna: int) -> bool:
         return self._lanes[antenna].nbytes < self._share
@@ -79,29 +82,28 @@ class Merger:
         """Some antennas have samples that others have yet to match."""
         return any(lane.nbytes for lane in self._lanes)
 
-    def add(self, antenna: int, piece: Piece) -> Iterator[Notice]:
-        lane = self._lanes[antenna]
-        lane.add(piece)
-        if lane.absent and lane.pieces:
-            lane.absent = False
-            yield Notice("antennas", f"antenna {antenna} is sending again", warning=False)
+    def add(self, antenna: int, piece: Piece) -> None:
+        self._all_wait_anew |= piece.offset < self._lanes[antenna].reach
+        self._lanes[antenna].add(piece)
 
     def merged(self, now: float) -> Iterator[Piece | Notice]:
         """Yield what can be joined at the time `now`, in seconds."""
-        while piece := self._join():
-            self._waiting_since = None
-            yield piece
-        if not self.waiting:
-            self._waiting_since = None
-        elif all(lane.restarted is not None for lane in self._lanes):
-            yield from self._restart()
-            yield from self.merged(now)
-        elif self._waiting_since is None:
-            self._waiting_since = now
-        elif now - self._waiting_since >= PATIENCE:
-            self._waiting_since = None
-            yield from self._give_up() if any(lane.pieces for lane in self._lanes) else self._restart()
-            yield from self.merged(now)
+        was_absent = self._absent()
+        for lane in self._lanes:
+            if lane.fresh or self._all_wait_anew or (lane.pieces and lane.nbytes >= self._share):
+                lane.due = now + PATIENCE
+            lane.absent &= not (lane.fresh and lane.pieces)
+            lane.fresh = False
+        while True:
+            while piece := self._join():
+                yield piece
+            if not self.waiting or not (yield from self._stop_waiting(now)):
+                break
+        self._all_wait_anew = not self.waiting
+        yield from self._tell_changes(was_absent)
+
+    def _absent(self) -> set[int]:
+        return {index for index, lane in enumerate(self._lanes) if lane.absent}
 
     def _join(self) -> Piece | None:
         present = {index: lane for index, lane in enumerate(self._lanes) if not lane.absent}
@@ -123,22 +125,38 @@ class Merger:
                 rows[index, piece.offset - start : piece.end - start] = piece.data[:, 0]
         return Piece(start, rows.T, tags)
 
-    def _give_up(self) -> Iterator[Notice]:
-        late = [index for index, lane in enumerate(self._lanes) if not lane.pieces and not lane.absent]
-        alone = [index for index, lane in enumerate(self._lanes) if lane.restarted and not lane.pieces]
+    def _stop_waiting(self, now: float) -> Generator[Notice, None, bool]:
+        """Go on without what is overdue, and return whether anything was."""
+        old = [lane for lane in self._lanes if lane.restarted is None]
+        spent = not any(lane.pieces for lane in self._lanes)
+        if not old or (spent and all(now >= lane.due for lane in old)):
+            yield from self._restart()
+            return True
+        late = [
+            index
+            for index, lane in enumerate(self._lanes)
+            if not (spent or lane.pieces or lane.absent) and now >= lane.due
+        ]
         for index in late:
             self._lanes[index].absent = True
-        if silent := [index for index in late if index not in alone]:
+        alone = [index for index in late if self._lanes[index].restarted]
+        yield from self._disown(alone, "restarted while the others did not")
+        return bool(late)
+
+    def _tell_changes(self, was_absent: set[int]) -> Iterator[Notice]:
+        absent = self._absent()
+        if silent := sorted(index for index in absent - was_absent if not self._lanes[index].stray):
             text = f"no samples for {PATIENCE:g} s from antenna(s) {_listed(silent)}; zeros stand in"
             yield Notice("antennas", text, len(silent), details={"antennas": silent})
-        yield from self._disown(alone, "restarted while the others did not")
+        if back := sorted(was_absent - absent):
+            yield Notice("sender", f"antenna(s) {_listed(back)} are sending again", warning=False)
 
     def _restart(self) -> Iterator[Notice]:
         behind = [index for index, lane in enumerate(self._lanes) if lane.restarted is None and lane.reach]
         for lane in self._lanes:
             lane.pieces, lane.absent, lane.restarted = lane.restarted or deque(), not lane.restarted, None
             lane.recount()
-        self._cursor, self._tags, self._waiting_since = 0, [], None
+        self._cursor, self._tags = 0, []
         yield from self._disown(behind, "did not restart with the others")
 
     def _disown(self, antennas: list[int], reason: str) -> Iterator[Notice]:

@@ -13,7 +13,7 @@ class Rig:
 
     def send(self, antennas, start, stop, tags=()):
         for antenna in antennas:
-            self.items += self.merger.add(antenna, Piece(start, ramp(start, stop, 3)[:, [antenna]], tags))
+            self.merger.add(antenna, Piece(start, ramp(start, stop, 3)[:, [antenna]], tags))
             self.items += self.merger.merged(self.now)
 
     def wait(self):
@@ -59,7 +59,8 @@ def test_a_dead_antenna_holds_the_others_only_for_a_while_and_may_return():
     expected = ramp(0, 150, 3)
     expected[:100, 2] = 0
     assert np.array_equal(joined(rig.pieces), expected)
-    assert [notice.details for notice in notices(rig.items, "antennas")] == [{"antennas": [2]}, {}]
+    assert [notice.details for notice in notices(rig.items, "antennas")] == [{"antennas": [2]}]
+    assert "2 are sending again" in notices(rig.items, "sender")[0].text
 
 
 def test_a_restart_after_a_ragged_end_lines_up_again():
@@ -85,3 +86,21 @@ def test_an_antenna_that_restarts_alone_is_left_out():
     assert "restarted while" in notices(rig.items, "antennas")[0].text
     assert np.array_equal(joined(rig.pieces[1:]), ramp(50, 90, 3) * [1, 0, 1])
     assert not rig.merger.waiting
+
+
+def test_a_ragged_end_is_waited_for_once():
+    rig = Rig()
+    for antenna in range(3):
+        rig.send([antenna], 0, 10 + 10 * antenna)
+    rig.wait()
+    assert not rig.merger.waiting
+    assert [notice.details for notice in notices(rig.items, "antennas")] == [{"antennas": [0, 1]}]
+
+
+def test_a_pause_of_all_antennas_is_no_fault():
+    rig = Rig()
+    rig.send([0, 1, 2], 0, 10)
+    rig.now += 10 * PATIENCE
+    rig.send([0, 1, 2], 10, 20)
+    assert rig.items == rig.pieces
+    assert np.array_equal(joined(rig.pieces), ramp(0, 20, 3))
