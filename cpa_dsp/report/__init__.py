@@ -1,0 +1,5 @@
+"""One self-contained HTML page on a decoding run."""
+
+from .report import Report
+
+__all__ = ["Report"]
