@@ -213,6 +213,8 @@ class Archive:
                     self.cut_short.append(member.name)
                 if not member.isdir():
                     yield member.name, source
+            if unpacker:  # the compression's checksum comes last, after the tar's padding
+                stream.seek(stream.tell() + _MAX_HEADER_BYTES)
 
     def _tar_members(self, stream: Any) -> Iterator[tarfile.TarInfo]:
         """Yield the members up to where the archive ends, breaks off or stops making sense."""

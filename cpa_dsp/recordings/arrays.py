@@ -10,7 +10,7 @@ import numpy as np
 
 from ..errors import InputError, unknown_name
 from .datatypes import Datatype
-from .notices import listing, remark
+from .notices import doubt, listing, remark
 from .recording import Recording
 from .storage import Storage, joined
 
@@ -131,6 +131,10 @@ def array_recording(
         taken = f"axis {' and '.join(map(str, axes.antenna))} for the {axes.antennas} antennas"
     text = f"{name} has the shape {axes.shape}: took {taken} (--antenna-axis overrides it)"
     notices = (remark(text), *fields.pop("notices", ()))
+    if not storage.datatype.is_complex:
+        notices += (
+            doubt(f"{name} holds real numbers, so Q is taken as zero; save complex ones if it has Q"),
+        )
     return Recording(
         name=name,
         form=form,

@@ -12,6 +12,7 @@ from .sources import Source
 
 MAX_INDEX = 1 << 62
 MAX_HERTZ = 1e12  # as in SigMF's schema
+_LAYOUT_KEYS = ("datatype", "num_channels")
 _TIME = re.compile(r"(\d{4}-\d\d-\d\d)[T ](\d\d:\d\d:\d\d)(?:[.,](\d+))?(Z|[+-]\d\d:?\d\d)", re.IGNORECASE)
 
 
@@ -33,7 +34,7 @@ def table(value: Any, what: str) -> dict[str, Any]:
         raise InputError(f"{what} must be a JSON object, not {value!r:.40}; is this SigMF metadata?")
     result: dict[str, Any] = {}
     for key, item in value.items():
-        if item is not None and result.setdefault(key.strip().lower(), item) is not item:
+        if item is not None and result.setdefault(key.strip().lower(), item) not in [item]:
             raise InputError(f"{what} gives {key.strip()!r} twice, in two spellings; keep one")
     return result
 
@@ -42,7 +43,9 @@ def core_table(value: Any, what: str) -> dict[str, Any]:
     """Return `table`, taking a key with no namespace for a core key."""
     fields = table(value, what)
     for key in [key for key in fields if ":" not in key]:
-        fields.setdefault(f"core:{key}", fields.pop(key))
+        item = fields.pop(key)
+        if fields.setdefault(f"core:{key}", item) != item and key in _LAYOUT_KEYS:
+            raise InputError(f"{what} gives {key!r} twice, with and without core:; keep one")
     return fields
 
 

@@ -54,7 +54,7 @@ def open_pair(
         name=label,
         form="SigMF",
         antennas=antennas,
-        files=(place.file(name), place.file(data_name)) if source else (place.file(name),),
+        files=tuple(dict.fromkeys(map(place.file, [name, data_name] if source else [name]))),
         sample_rate=_sample_rate(overall, captures, label, notices),
         frequency=next(iter(_frequencies(labels).values()), as_hertz(overall.get("core:frequency"))),
         link_keys={key: value for key, value in overall.items() if key.startswith("cpa:")},
