@@ -21,6 +21,7 @@ _COMMANDS = {
     "run": "Run a flowgraph file, or one host's part of it.",
     "keygen": "Make a CURVE key pair for links between hosts.",
     "analyze": "Find the best link parameters for an array and a crowd.",
+    "downlink": "Simulate the paper's downlink and give its delay.",
     "sweep": "Measure packet loss and throughput over a grid of parameters.",
     "reproduce": "Redraw the result figures of the paper.",
 }

@@ -9,6 +9,7 @@ from ..air.viterbi import viterbi
 from .layout import Layout
 from .vectors import energy, real_dot
 
+ANY_PILOT = np.int64(-1)
 MAX_SINR = 1e6  # single precision cannot tell more than 60 dB
 
 
@@ -33,7 +34,8 @@ def sends_in(layout: Layout, seed: int, slot: int) -> bool:
 def decide(layout: Layout, symbols: np.ndarray, slot: int, pilot: int, packet: np.ndarray) -> bool:
     """Demodulate `symbols` (D,) into `packet`, and say whether to believe it.
 
-    The CRC must pass, and the schedule that the header gives must hold this slot and pilot.
+    The CRC must pass, and the schedule that the header gives must hold this slot and pilot
+    (or, with ANY_PILOT, this slot).
     """
     soft = symbols.view(np.float32)
     if layout.coded:
@@ -41,7 +43,7 @@ def decide(layout: Layout, symbols: np.ndarray, slot: int, pilot: int, packet: n
     else:
         _slice_bits(soft, packet[:4])  # the header alone turns most candidates away
     seed = seed_of(packet)
-    if pilot_in_slot(seed, slot, layout.pilots) != pilot:
+    if pilot != ANY_PILOT and pilot_in_slot(seed, slot, layout.pilots) != pilot:
         return False
     if not layout.coded:
         _slice_bits(soft, packet)

@@ -33,16 +33,18 @@ def as_words(link: Link, slots: np.ndarray) -> tuple[np.ndarray, int]:
 
 
 @kernel
-def load(words: np.ndarray, out: np.ndarray) -> None:
-    """Convert rows of `as_words` to complex64 `out` (rows, M)."""
+def load(words: np.ndarray, gain: float, out: np.ndarray) -> None:
+    """Convert rows of `as_words` to complex64 `out` (rows, M), times `gain`. What is not finite becomes 0."""
     source, target = words.reshape(-1), out.reshape(-1).view(np.float32)
     if len(source) == len(target):
+        factor = np.float32(gain / INT16_SCALE)
         for i in range(len(target)):
-            target[i] = np.float32(source[i]) * np.float32(1 / INT16_SCALE)
+            target[i] = np.float32(source[i]) * factor
     else:
-        values = source.view(np.float32)
+        values, factor = source.view(np.float32), np.float32(gain)
         for i in range(len(target)):
-            target[i] = values[i]
+            value = values[i] * factor
+            target[i] = value if abs(value) < np.float32(np.inf) else np.float32(0)
 
 
 @kernel
@@ -50,7 +52,7 @@ def _estimate(words: np.ndarray, conjugate_book: np.ndarray, channels: np.ndarra
     _, pilots, antennas = channels.shape
     received = np.empty((pilots, antennas), np.complex64)
     for n in range(len(words)):
-        load(words[n, :pilots], received)
+        load(words[n, :pilots], 1.0, received)
         multiply(conjugate_book, PLAIN, received, PLAIN, channels[n], 1 / pilots, 0.0)
 
 
@@ -67,7 +69,7 @@ def _filter(words: np.ndarray, channels: np.ndarray, symbols: np.ndarray, power:
             source, target = channels[n, j].view(np.float32), weights[j].view(np.float32)
             for i in range(len(target)):
                 target[i] = source[i] * (-scale if i & 1 else scale)
-        load(words[n, pilots:], received)
+        load(words[n, pilots:], 1.0, received)
         multiply(weights, PLAIN, received, TRANSPOSED, symbols[n], 1.0, 0.0)
 
 

@@ -20,6 +20,15 @@ class Layout(NamedTuple):
     packet_bytes: int
     book: np.ndarray
     """(τ, τ): S"""
+    pulse_slope: np.ndarray
+    """The derivative of the filtered pulse 1, 2, … symbols after its peak; empty with no pulse shaping."""
+
+
+def _pulse_slope(rolloff: float | None) -> np.ndarray:
+    lag = np.arange(1, 1 if rolloff is None else 5)
+    spread = (rolloff or 0) * lag
+    taper = np.pi / 4 * (np.sinc(spread + 0.5) + np.sinc(spread - 0.5))  # cos(πs)/(1 − 4s²), with no pole
+    return ((-1.0) ** lag / lag * taper).astype(np.float32)
 
 
 @lru_cache(maxsize=8)
@@ -33,4 +42,5 @@ def layout_of(link: Link) -> Layout:
         link.activity or 0.0,
         link.payload_bytes + OVERHEAD_BYTES,
         pilot_book(link.pilots),
+        _pulse_slope(link.rolloff),
     )

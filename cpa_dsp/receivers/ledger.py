@@ -5,22 +5,25 @@ from typing import NamedTuple
 import numpy as np
 
 from .._jit import kernel
-from ..air.packet import modulate, seed_of
-from ..air.schedule import choose_slots, pilot_in_slot
+from ..air.packet import seed_of
+from ..air.schedule import choose_slots
 from .layout import Layout
 from .vectors import assign
 
 SLOT, PILOT, ROUND = range(3)
+CARRIER, DELAY = range(2)
 
 
 class Ledger(NamedTuple):
     count: np.ndarray
-    """(1,): the rows in use of the next four"""
+    """(1,): the rows in use of the next five"""
     packets: np.ndarray
     """(capacity, P + 8) uint8, as sent, in the order found"""
     origin: np.ndarray
     """(capacity, 3): the SLOT, PILOT and ROUND that gave each"""
     sinr: np.ndarray
+    offsets: np.ndarray
+    """(capacity, 2): each user's CARRIER offset in radians a symbol, and DELAY in symbols"""
     symbols: np.ndarray
     """(capacity, D), what each was decoded from; (0, D) if not wanted"""
     known: np.ndarray
@@ -38,6 +41,7 @@ def new_ledger(layout: Layout, antennas: int, keep_symbols: bool) -> Ledger:
         np.empty((capacity, layout.packet_bytes), np.uint8),
         np.empty((capacity, 3), np.int64),
         np.empty(capacity, np.float32),
+        np.empty((capacity, 2)),
         np.empty((capacity * keep_symbols, layout.length - layout.pilots), np.complex64),
         np.zeros(layout.slots, np.int64),
         np.empty((layout.slots, layout.length), np.int32),
@@ -78,6 +82,7 @@ def record(
         ledger.packets[row, i] = packet[i]
     ledger.origin[row, SLOT], ledger.origin[row, PILOT], ledger.origin[row, ROUND] = origin
     ledger.sinr[row] = sinr
+    ledger.offsets[row, CARRIER] = ledger.offsets[row, DELAY] = 0.0
     if len(ledger.symbols):
         assign(ledger.symbols[row], symbols, 1.0)
     for slot in choose_slots(seed_of(packet), layout.slots, layout.replicas, layout.activity):
@@ -105,13 +110,9 @@ def record_first_pass(
 
 
 @kernel
-def known_bursts(layout: Layout, ledger: Ledger, slot: int) -> tuple[np.ndarray, np.ndarray]:
-    """Return X_known, (k, L): the found bursts of a slot, pilots included; and their pilots, (k,)."""
-    bursts = np.empty((ledger.known[slot], layout.length), np.complex64)
-    pilots = np.empty(len(bursts), np.int64)
-    for i in range(len(bursts)):
-        packet = ledger.packets[ledger.members[slot, i]]
-        pilots[i] = pilot_in_slot(seed_of(packet), slot, layout.pilots)
-        assign(bursts[i][: layout.pilots], layout.book[pilots[i]], 1.0)
-        modulate(packet, layout.coded, bursts[i][layout.pilots :])
-    return bursts, pilots
+def next_round(ledger: Ledger, slot: int) -> int:
+    """Return the round of a packet found in `slot` now: one after the latest cancelled there."""
+    latest = 0
+    for i in range(ledger.known[slot]):
+        latest = max(latest, ledger.origin[ledger.members[slot, i], ROUND])
+    return latest + 1

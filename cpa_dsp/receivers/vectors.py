@@ -65,3 +65,12 @@ def add(target: np.ndarray, source: np.ndarray, scale: complex) -> None:
         x, y = right[2 * i], right[2 * i + 1]
         left[2 * i] += real * x - imaginary * y
         left[2 * i + 1] += real * y + imaginary * x
+
+
+@kernel
+def turn(target: np.ndarray, first: float, step: float) -> None:
+    """target[t] *= exp(i·(first + step·t))"""
+    phasor, advance = complex(np.cos(first), np.sin(first)), complex(np.cos(step), np.sin(step))
+    for t in range(len(target)):
+        target[t] *= phasor
+        phasor *= advance

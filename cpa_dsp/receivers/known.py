@@ -1,0 +1,100 @@
+"""The bursts of found packets, as they arrive in a slot, and their removal from it.
+
+A user's burst x arrives as (x + ε·x′)·exp(iωt): ω is its carrier offset, ε its delay, and x′ the slope of
+its waveform. Both are the same in every replica, and both are 0 until a slot shows otherwise.
+"""
+
+import numpy as np
+
+from .._jit import kernel
+from ..air.packet import modulate, seed_of
+from ..air.schedule import pilot_in_slot
+from .blas import ADJOINT, PLAIN, TRANSPOSED, apply_lower, cholesky, gram, invert_lower, multiply
+from .layout import Layout
+from .ledger import CARRIER, DELAY, Ledger
+from .vectors import add, assign, energy, real_dot, turn
+
+_RIDGE = 1e-3  # beside a burst's energy of L; it keeps bursts that are nearly dependent apart
+_SIGNIFICANT = 3.5  # standard errors
+_MAX_DELAY = 0.5
+
+
+@kernel
+def _waveform_slope(layout: Layout, burst: np.ndarray) -> np.ndarray:
+    slope = np.zeros(len(burst), np.complex64)
+    for i in range(len(layout.pulse_slope)):
+        add(slope[i + 1 :], burst[: -i - 1], complex(layout.pulse_slope[i]))
+        add(slope[: -i - 1], burst[i + 1 :], complex(-layout.pulse_slope[i]))
+    return slope
+
+
+@kernel
+def fill_bursts(layout: Layout, ledger: Ledger, slot: int, bursts: np.ndarray) -> None:
+    """Write X_known, the found bursts of a slot with their pilots, to the first rows of `bursts` (…, L)."""
+    for i in range(min(ledger.known[slot], len(bursts))):
+        row, burst = ledger.members[slot, i], bursts[i]
+        pilot = pilot_in_slot(seed_of(ledger.packets[row]), slot, layout.pilots)
+        assign(burst[: layout.pilots], layout.book[pilot], 1.0)
+        modulate(ledger.packets[row], layout.coded, burst[layout.pilots :])
+        if ledger.offsets[row, DELAY]:
+            add(burst, _waveform_slope(layout, burst), complex(-ledger.offsets[row, DELAY]))
+        if ledger.offsets[row, CARRIER]:
+            turn(burst, 0.0, ledger.offsets[row, CARRIER])
+
+
+@kernel
+def orthonormalise(rows: np.ndarray) -> np.ndarray:
+    """Turn `rows` into Q = C⁻¹·rows, an orthonormal basis of them, and return the triangular C⁻¹."""
+    inverse = cholesky(gram(rows), _RIDGE)
+    invert_lower(inverse)
+    apply_lower(inverse, rows)
+    return inverse
+
+
+@kernel
+def project_out(basis: np.ndarray, received: np.ndarray, symbols: int) -> np.ndarray:
+    """Make the first `symbols` rows of `received` (L, M) those of Y − Y·Qᴴ·Q. Return Y·Qᴴ, (M, k)."""
+    parts = np.empty((received.shape[1], len(basis)), np.complex64)
+    multiply(received, TRANSPOSED, basis, ADJOINT, parts, 1.0, 0.0)
+    multiply(basis[:, :symbols], TRANSPOSED, parts, TRANSPOSED, received[:symbols], -1.0, 1.0)
+    return parts
+
+
+@kernel
+def _significant_step(error: np.ndarray, direction: np.ndarray, free: float) -> float:
+    """Regress `error` on `direction`, of which the share `free` has outlived the projection."""
+    size = energy(direction) * free
+    step = real_dot(error, direction) / size
+    return step if step**2 > _SIGNIFICANT**2 * energy(error) / (2 * len(error) * size) else 0.0
+
+
+@kernel
+def refine_offsets(layout: Layout, ledger: Ledger, slot: int, received: np.ndarray) -> int:
+    """Take a Gauss-Newton step on each found user's ω and ε, and return how many users moved.
+
+    `received` is the slot, (L, M), and is spent.
+    """
+    count, length = ledger.known[slot], layout.length
+    bursts = np.empty((count, length), np.complex64)
+    fill_bursts(layout, ledger, slot, bursts)
+    basis = bursts.copy()
+    inverse = orthonormalise(basis)
+    channels = np.empty((count, received.shape[1]), np.complex64)
+    multiply(inverse, TRANSPOSED, project_out(basis, received, length), TRANSPOSED, channels, 1.0, 0.0)
+    errors = np.empty((length, count), np.complex64)
+    multiply(received, PLAIN, channels, ADJOINT, errors, 1.0, 0.0)
+
+    error, ramp = np.empty(length, np.complex64), np.empty(length, np.complex64)
+    free, moved = max(1 - count / length, 0.5), 0
+    for i in range(count):
+        scale, offsets = np.float32(1 / energy(channels[i])), ledger.offsets[ledger.members[slot, i]]
+        for t in range(length):
+            error[t] = errors[t, i] * scale
+            ramp[t] = bursts[i, t] * np.complex64(1j) * np.float32(t - (length - 1) / 2)
+        carrier, delay = _significant_step(error, ramp, free), 0.0
+        if len(layout.pulse_slope):
+            delay = -_significant_step(error, _waveform_slope(layout, bursts[i]), free)
+        offsets[CARRIER] += min(max(carrier, -2 / length), 2 / length)
+        offsets[DELAY] = min(max(offsets[DELAY] + delay, -_MAX_DELAY), _MAX_DELAY)
+        moved += carrier != 0 or delay != 0
+    return moved

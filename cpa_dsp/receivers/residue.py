@@ -1,0 +1,171 @@
+"""What is left in each slot once the found packets are taken out, and whether it is only noise.
+
+Noise spreads evenly over the pilots, and has no direction in space. A user sits on one pilot and comes
+from one direction, and even a crowd too large to show a direction loads the pilots unevenly. Neither
+test needs the noise power.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .._jit import kernel
+from .blas import ADJOINT, PLAIN, cholesky, gram, invert_lower, multiply
+from .first_pass import load
+from .known import fill_bursts, orthonormalise, project_out
+from .layout import Layout
+from .ledger import Ledger
+from .vectors import energy
+
+_PROBES = 16  # data symbols that the test for a direction looks at
+_MAX_FOCUS = 2.5
+_FALSE_ALARM_SIGMAS = 5.0
+_ROUNDING = 1e-8  # of a slot's power: what single precision leaves behind
+_IMPERFECTION = 0.002  # of the decoded power: what cancelling real transmitters leaves behind
+
+
+class Residue(NamedTuple):
+    """One entry a slot. Powers are per antenna and symbol."""
+
+    found: np.ndarray
+    """The power of the found packets."""
+    left: np.ndarray
+    """The power of the rest, noise included."""
+    pilot_level: np.ndarray
+    """(Δ, τ): the rest on each pilot, scaled so that noise alone gives σ²."""
+    uneven: np.ndarray
+    """The pilot levels differ by more than noise would make them."""
+    directional: np.ndarray
+    """The rest has a direction in space."""
+
+
+def new_residue(layout: Layout) -> Residue:
+    powers, flags = np.zeros((2, layout.slots)), np.zeros((2, layout.slots), np.bool_)
+    return Residue(powers[0], powers[1], np.zeros((layout.slots, layout.pilots)), flags[0], flags[1])
+
+
+@kernel
+def _uneven(levels: np.ndarray, antennas: float) -> bool:
+    """Bartlett's test, on levels that for noise are each the mean of `antennas` exponential variables."""
+    count, total, logs = len(levels), 0.0, 0.0
+    if count < 2:
+        return False
+    for level in levels:
+        total += level
+        logs += np.log(level + 1e-300)
+    statistic = 2 * antennas * (count * np.log(total / count + 1e-300) - logs) / (1 + 1 / (4 * antennas))
+    spread = 2 / (9 * (count - 1))  # Wilson and Hilferty's form of the χ² tail
+    return statistic > (count - 1) * (1 - spread + _FALSE_ALARM_SIGMAS * spread**0.5) ** 3
+
+
+@kernel
+def _spatial_shape(rest: np.ndarray, known: int, length: int) -> tuple[float, float, float]:
+    """Return the power of `rest` (symbols, M), its effective antennas, and its focus: about 1 for noise."""
+    symbols, antennas = rest.shape
+    powers = np.zeros(antennas, np.float32)
+    for t in range(symbols):
+        for m in range(antennas):
+            powers[m] += rest[t, m].real ** 2 + rest[t, m].imag ** 2
+    total = squares = 1e-150
+    for m in range(antennas):
+        total += powers[m] / symbols
+        squares += (powers[m] / symbols) ** 2
+    products, cross = gram(rest), 0.0
+    for t in range(symbols):
+        for s in range(t):
+            cross += np.float64(products[t, s].real) ** 2 + np.float64(products[t, s].imag) ** 2
+    effective = max(total**2 / squares, 1.0)
+    projection = 1 + effective * known / (length * max(length - known, 1))  # it correlates the symbols
+    return total / antennas, effective, cross / (symbols * (symbols - 1) / 2 * squares * projection)
+
+
+@kernel
+def inspect_slots(
+    layout: Layout,
+    ledger: Ledger,
+    words: np.ndarray,
+    antennas: int,
+    gain: float,
+    slots: np.ndarray,
+    out: Residue,
+) -> None:
+    """Measure the residue of `slots` from their samples."""
+    length, pilots = layout.length, layout.pilots
+    received = np.empty((length, antennas), np.complex64)
+    estimates = np.empty((pilots, antennas), np.complex64)
+    conjugate_book = np.conj(layout.book)
+    for slot in slots:
+        known = ledger.known[slot]
+        basis = np.empty((known, length), np.complex64)
+        fill_bursts(layout, ledger, slot, basis)
+        orthonormalise(basis)
+        load(words[slot], gain, received)
+        found = energy(project_out(basis, received, pilots + _PROBES).reshape(-1))
+        power, effective, focus = _spatial_shape(received[pilots : pilots + _PROBES], known, length)
+        out.left[slot] = power * length / max(length - known, 1)
+        out.found[slot] = max(found / antennas - known * out.left[slot], 0.0) / length
+
+        lost = np.empty((pilots, known), np.complex64)  # the part of each pilot that the projection took
+        multiply(layout.book, PLAIN, basis[:, :pilots], ADJOINT, lost, 1.0, 0.0)
+        multiply(conjugate_book, PLAIN, received[:pilots], PLAIN, estimates, 1.0, 0.0)
+        for j in range(pilots):
+            out.pilot_level[slot, j] = energy(estimates[j]) / antennas / max(pilots - energy(lost[j]), 1e-3)
+        telling = out.left[slot] > _ROUNDING * out.found[slot] and known < length - 2
+        out.uneven[slot] = telling and _uneven(out.pilot_level[slot], effective / max(focus, 1.0))
+        out.directional[slot] = telling and focus > _MAX_FOCUS
+
+
+@kernel
+def inspect_filtered(
+    layout: Layout, ledger: Ledger, symbols: np.ndarray, power: np.ndarray, antennas: int, out: Residue
+) -> None:
+    """Measure the residue from the matched filter's output alone, for the receiver that has no more.
+
+    With the found packets projected out, f_j/‖φ_j‖ has the power that the rest has in the direction of φ_j:
+    σ² for noise, and about M times its own for a user on that pilot.
+    """
+    pilots, length = layout.pilots, symbols.shape[2]
+    free = np.empty(pilots)
+    for slot in range(layout.slots):
+        known, total = ledger.known[slot], 0.0
+        bursts = np.empty((known, layout.length), np.complex64)
+        fill_bursts(layout, ledger, slot, bursts)
+        basis = bursts[:, pilots:].copy()
+        orthonormalise(basis)
+        parts, used = np.empty((pilots, known), np.complex64), np.empty((pilots, known), np.complex64)
+        multiply(symbols[slot], PLAIN, basis, ADJOINT, parts, 1.0, 0.0)
+        multiply(layout.book, PLAIN, bursts[:, :pilots], ADJOINT, used, 1.0, 0.0)
+        levels, count = out.pilot_level[slot], 0
+        for j in range(pilots):
+            rest = max(energy(symbols[slot, j]) - energy(parts[j]), 0.0)
+            levels[j] = power[slot, j] * rest / max(length - known, 1)
+            total += power[slot, j] / antennas
+            out.left[slot] += levels[j] / pilots
+            if energy(used[j]) < 0.5:
+                free[count] = power[slot, j] * pilots / antennas
+                count += 1
+        out.found[slot] = total
+        out.uneven[slot] = _uneven(free[:count], max(antennas / _MAX_FOCUS, 1.0))
+
+
+def noise_floor(levels: np.ndarray, antennas: int) -> float:
+    """Estimate σ² as the mean of the lowest cluster of pilot levels: the pilots that nobody is on."""
+    levels = np.sort(levels, axis=None)
+    means = np.cumsum(levels) / np.arange(1, len(levels) + 1)
+    reach = np.searchsorted(levels, means * (1 + 3 / antennas**0.5), "right")
+    start = len(levels) // 100
+    settled = np.flatnonzero(reach[start:] <= np.arange(start, len(levels)) + 1)
+    return float(means[start + settled[0]]) if len(levels) else 0.0
+
+
+def holds_signal(residue: Residue, noise: float, antennas: int) -> np.ndarray:
+    """Return, for each slot, whether anything but noise shows in it."""
+    above = residue.left > noise * (2 + 2 / antennas**0.5) + _ROUNDING * residue.found
+    return residue.uneven | residue.directional | above
+
+
+def undecoded_power(residue: Residue, noise: float, antennas: int) -> np.ndarray:
+    """Return each slot's power that is neither found, nor noise, nor the mere dust of cancellation."""
+    excess = np.maximum(residue.left - noise, (residue.pilot_level.mean(axis=1) - noise) * residue.uneven)
+    clear = holds_signal(residue, noise, antennas) & (residue.uneven | (excess > noise / 2))
+    return np.where(clear & (excess > _IMPERFECTION * residue.found), excess, 0.0)
