@@ -12,7 +12,7 @@ from ..errors import InputError, unknown_name
 from .datatypes import Datatype
 from .notices import doubt, listing, remark
 from .recording import Recording
-from .storage import Storage, joined
+from .storage import Storage, interleave, joined
 
 _NEGLIGIBLE = 16  # an array this many times smaller than the largest is not the capture
 
@@ -50,9 +50,10 @@ class ArrayStore:
             slices = dict(zip(axes.time, box, strict=True))
             values = self.fetch(tuple(slices.get(axis, slice(None)) for axis in range(len(axes.shape))))
             samples = datatype.fused(_as_parts(values, datatype, len(axes.shape)))
+            samples = samples.transpose(*axes.time, *axes.antenna)
             # Always a copy: the box may be a view of a whole mapped file, or of an array that is kept.
             parts.append(
-                np.array(samples.transpose(*axes.time, *axes.antenna), order="C").reshape(-1, axes.antennas)
+                interleave(samples, np.empty(samples.shape, samples.dtype)).reshape(-1, axes.antennas)
             )
         return datatype.split(joined(parts))
 

@@ -52,7 +52,8 @@ def description_text(facts: dict[str, Any]) -> str:
         "datatype": facts["datatype"],
         "sample rate": hertz_text(facts["sample_rate"], "S/s"),
         "frequency": hertz_text(facts["frequency"]),
-        "link": ", ".join(f"{key} = {value}" for key, value in link.items() if key != "version") or "none",
+        "link": ", ".join(f"{key} = {value}" for key, value in link.items() if key != "version")
+        or "not known",
         "gaps": _gaps_text(facts["gaps"]),
     }
     lines = [f"{name:<12} {value}" for name, value in rows.items()]

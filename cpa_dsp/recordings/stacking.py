@@ -13,7 +13,7 @@ from .datatypes import Datatype
 from .labels import Labels
 from .notices import VERIFIED, doubt, truncation
 from .recording import Recording
-from .storage import Run, Storage
+from .storage import ANTENNAS_AT_ONCE, Run, Storage, interleave
 
 _Span = tuple[int, int]
 
@@ -26,14 +26,20 @@ class _SideBySide:
     datatype: Datatype
 
     def __call__(self, position: int, count: int) -> np.ndarray:
-        rows = []
-        for storage in (member.storage for member in self.members):
-            stored = storage.read(position - storage.origin, count)
-            if storage.datatype != self.datatype:
-                stored = storage.datatype.to_floats(stored, self.datatype.part)
-            rows.append(self.datatype.fused(stored).T)
-        # One transposition is several times quicker than filling the columns one by one.
-        return self.datatype.split(np.concatenate(rows).T)
+        antennas = sum(member.antennas for member in self.members)
+        result, first = np.empty((count, antennas, self.datatype.parts), self.datatype.part), 0
+        for start in range(0, len(self.members), ANTENNAS_AT_ONCE):
+            group = self.members[start : start + ANTENNAS_AT_ONCE]
+            rows = np.concatenate([self._rows(member.storage, position, count) for member in group])
+            interleave(rows.T, self.datatype.fused(result)[:, first : first + len(rows)])
+            first += len(rows)
+        return result
+
+    def _rows(self, storage: Storage, position: int, count: int) -> np.ndarray:
+        stored = storage.read(position - storage.origin, count)
+        if storage.datatype != self.datatype:
+            stored = storage.datatype.to_floats(stored, self.datatype.part)
+        return self.datatype.fused(stored).T
 
 
 def stack(members: Sequence[Recording], name: str, form: str) -> Recording:

@@ -11,6 +11,8 @@ import numpy as np
 
 from .datatypes import Datatype
 
+ANTENNAS_AT_ONCE = 8
+
 Store = Callable[[int, int], np.ndarray]
 """Given a position and a count, returns stored values (count, M, parts)."""
 
@@ -87,3 +89,12 @@ class Storage:
 def joined(parts: list[np.ndarray]) -> np.ndarray:
     """Concatenate in the parts' own byte order, with no copy of a lone part."""
     return parts[0] if len(parts) == 1 else np.concatenate(parts, dtype=parts[0].dtype)
+
+
+def interleave(source: np.ndarray, out: np.ndarray) -> np.ndarray:
+    """Copy (..., M) into `out`, a few antennas at a time where they lie far apart, to spare the cache."""
+    antennas = source.shape[-1]
+    group = antennas if source.strides[-1] == source.itemsize else ANTENNAS_AT_ONCE
+    for first in range(0, antennas, group):
+        out[..., first : first + group] = source[..., first : first + group]
+    return out
