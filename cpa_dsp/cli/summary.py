@@ -38,7 +38,10 @@ def speed_text(outcome: Outcome) -> str:
     source = outcome.source
     antennas = f" on {counted(source.stream.antennas, 'antenna')}" if source.stream else ""
     text = f"{counted(source.items, source.unit)}{antennas} in {outcome.seconds:.2f} s"
-    if source.unit == "sample" and source.items:
+    if source.live and source.messages > 1:  # leave out the wait for the sender
+        after_first = source.items * (source.messages - 1) // source.messages
+        text += f", arriving at {rate_text(source, after_first, source.active_seconds)}"
+    elif source.unit == "sample" and source.items and not source.live:
         text += f": {rate_text(source, source.items, outcome.seconds)}"
     if has_compiled():
         text += " (compiling included)"

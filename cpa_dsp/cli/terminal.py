@@ -16,7 +16,7 @@ _compiling_watched = threading.Event()
 
 def say(text: str) -> None:
     """Print a message in place of the progress line. Control characters in it are shown, not obeyed."""
-    _write(f"{ERASE if is_terminal(sys.stderr) else ''}{_printable(text)}\n")
+    _write(f"{ERASE if is_terminal(sys.stderr) else ''}{printable(text)}\n")
 
 
 def draw(line: str) -> None:
@@ -24,7 +24,7 @@ def draw(line: str) -> None:
     columns = 0
     with suppress(OSError, ValueError):
         columns = os.get_terminal_size(sys.stderr.fileno()).columns
-    _write(f"{ERASE}{_printable(line)[: (columns or 80) - 1]}\r")
+    _write(f"{ERASE}{printable(line)[: (columns or 80) - 1]}\r")
 
 
 def say_compiling() -> None:
@@ -44,7 +44,8 @@ def has_compiled() -> bool:
     return _compiling_said.is_set()
 
 
-def _printable(text: str) -> str:
+def printable(text: str) -> str:
+    """Escape control characters, so that a user's text cannot steer the terminal."""
     return _CONTROL.sub(lambda match: repr(match[0])[1:-1], text)
 
 

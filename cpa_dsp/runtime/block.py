@@ -66,6 +66,10 @@ class Block:
         """Say, after `start`, how many items (samples) a source will give, for the progress bar."""
         return None
 
+    def held_bytes(self) -> int:
+        """Say how much waits inside a live source, for the status line. Any thread may ask."""
+        return 0
+
     def generate(self) -> Output:
         """Yield a source's messages. One that waits yields None every 0.1 s or so, to let the graph stop."""
         raise NotImplementedError(f"{type(self).__name__} takes no input, so it must define generate()")

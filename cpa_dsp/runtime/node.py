@@ -10,6 +10,7 @@ from typing import Any, Protocol
 
 from ..errors import RunError
 from ..messages import Message, Notice, Packets, Samples, SlotRun
+from .blas import one_blas_thread
 from .block import Block, Job, items_of
 from .failures import Stopped
 from .ordering import InOrder, Place
@@ -59,7 +60,7 @@ class Node:
         self._threads: list[threading.Thread] = []
         self._jobs_running = self._last_size = 0
         self._stopped = False
-        self._since = 0.0
+        self._since = self._first_at = 0.0
         unit = _unit(block.gives or block.takes)
         decoder = unit == "packet" and _unit(block.takes) != unit
         self._stats = BlockStats(unit=unit, source=block.takes is None, live=block.live, decoder=decoder)
@@ -90,7 +91,8 @@ class Node:
 
     def stats(self) -> BlockStats:
         budget = self.inlet.budget if self.inlet else Budget(0)
-        return replace(self._stats, queued_bytes=budget.bytes, peak_queued_bytes=budget.peak)
+        queued = budget.bytes + (self.block.held_bytes() if self.started and not self._stopped else 0)
+        return replace(self._stats, queued_bytes=queued, peak_queued_bytes=budget.peak)
 
     def _spawn(self, target: Callable[[], None]) -> None:
         thread = threading.Thread(target=target, name=f"cpa {self.name}", daemon=True)
@@ -129,6 +131,7 @@ class Node:
                 outlet.end()
 
     def _serve(self) -> None:
+        one_blas_thread.limit_this_thread()
         stats, counted = self._stats, thread_time()
         more = True
         while more and not self._stopped:
@@ -208,6 +211,9 @@ class Node:
 
     def _count(self, message: Message) -> None:
         stats = self._stats
+        if not stats.messages:
+            self._first_at = perf_counter()
+        stats.active_seconds = perf_counter() - self._first_at
         stats.messages += 1
         stats.items += len(message)
         stats.stream = message.stream

@@ -148,7 +148,7 @@ def _home(spec: BlockSpec, name: str, placement: str, cls: type[Block] | None) -
 def _make_block(name: str, spec: BlockSpec, cls: type[Block]) -> Block:
     try:
         if not isinstance(spec.block, Block):
-            block = build(cls, spec.settings, spec.folders)
+            block = build(cls, spec.settings, spec.folders, suggest=("placement", "workers"))
         elif spec.settings:
             block = build(cls, settings_of(spec.block) | dict(spec.settings))
         else:

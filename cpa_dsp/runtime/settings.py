@@ -3,7 +3,7 @@
 import reprlib
 import sys
 import tomllib
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from dataclasses import MISSING, fields, is_dataclass
 from functools import partial
@@ -42,14 +42,19 @@ def concerning(place: object) -> Iterator[None]:
         raise InputError(f"{place}: {error}") from None
 
 
-def build(cls: type[Settings], table: Any, folders: Mapping[str, Path] | Path = _HERE) -> Settings:
-    """Make a dataclass from a table of settings. Paths are relative to `folders`, or to each one's own."""
+def build(
+    cls: type[Settings], table: Any, folders: Mapping[str, Path] | Path = _HERE, suggest: Iterable[str] = ()
+) -> Settings:
+    """Make a dataclass from a table of settings. Paths are relative to `folders`, or to each one's own.
+
+    `suggest` are further keys that a mistyped one may have meant.
+    """
     if not isinstance(table, Mapping):
         raise InputError(f"expected a table of settings, not {reprlib.repr(table)}")
     known = {field.name: field for field in fields(cls) if field.init}  # type: ignore[arg-type]
     for name in table:
         if name not in known:
-            raise unknown_name("setting", name, known)
+            raise unknown_name("setting", name, [*known, *suggest])
     for name, field in known.items():
         if name not in table and field.default is MISSING and field.default_factory is MISSING:
             raise InputError(f"the setting {name!r} has no default; give it a value")
