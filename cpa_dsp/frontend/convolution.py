@@ -26,7 +26,7 @@ def padded_rows(rows: int, width: int) -> np.ndarray:
     """
     padded = ((width + _LANES - 1) // _LANES | 1) * _LANES
     room = np.empty((rows + 1) * padded, np.float32)
-    skip = np.int64(-room.ctypes.data % 64) // 4
+    skip = -np.int64(room.ctypes.data) % 64 // 4
     array = room[skip : skip + rows * padded].reshape((rows, padded))
     for row in range(rows):
         for column in range(width, padded):
@@ -79,6 +79,6 @@ def _emit_tile(context: Any, builder: Any, signature: Any, arguments: Any) -> No
 @kernel
 def convolve(samples: np.ndarray, taps: np.ndarray, stride: int, out: np.ndarray) -> None:
     """Set out[n] = Σ_k taps[k]·samples[n·stride + k], for inputs from `padded_rows` and contiguous `out`."""
-    for column in range(0, out.shape[1], _LANES):
-        for row in range(0, len(out), _OUTPUTS):
+    for row in range(0, len(out), _OUTPUTS):
+        for column in range(0, out.shape[1], _LANES):
             _tile((samples, taps, out), (stride, row, column))

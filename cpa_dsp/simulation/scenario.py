@@ -2,14 +2,17 @@
 
 import math
 import numbers
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, fields
 from enum import IntEnum
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from ..air.link import MAX_ANTENNAS, MAX_FRAME_VALUES, Link
-from ..errors import InputError
+from ..errors import InputError, unknown_name
+from ..messages import Notice
 from .measured import measured_channels
 
 MAX_USERS = 1 << 20
@@ -103,6 +106,8 @@ class Scenario:
                 f"{self.users} users are too many for a frame this large: users times the largest of "
                 f"slot_length, slots and antennas may be at most {MAX_FRAME_VALUES}"
             )
+        if not isinstance(self.fixed_channels, bool | np.bool_):
+            raise InputError(f"fixed_channels must be true or false, not {self.fixed_channels!r}")
         if self.dead_antennas >= self.antennas:
             raise InputError(f"dead_antennas ({self.dead_antennas}) must be below antennas ({self.antennas})")
         if self.silence and not link.beacon_length:
@@ -136,6 +141,25 @@ class Scenario:
                 f"{path} holds channels for {measured} antennas, not {self.antennas}; "
                 f"set antennas to {measured} or fewer"
             )
+
+    @classmethod
+    def from_keys(cls, link: Link, keys: Mapping[str, Any]) -> "Scenario":
+        """Build a scenario from typed settings. With measured channels, `antennas` defaults to theirs."""
+        known = [field.name for field in fields(cls)[1:]]
+        for name in sorted(keys.keys() - set(known)):
+            raise unknown_name("scenario setting", name, known)
+        measured = keys.get("channel_file")
+        defaults = {"antennas": measured_channels(measured).antennas} if measured else {}
+        return cls(link, **(defaults | dict(keys)))
+
+    def notices(self) -> list[Notice]:
+        """Return what the user should know about the measured channels, such as rows skipped."""
+        return measured_channels(self.channel_file).notices(self.users) if self.channel_file else []
+
+    @property
+    def expected_samples(self) -> int:
+        """The length of the capture: exact for the `symbol` waveform with no silence or skew."""
+        return self.frames * (self.link.frame_samples + self.silence * 3 // 4)
 
     @property
     def noise_power(self) -> float:
