@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Protocol
 
 from ..errors import InputError
+from .notices import printable
 from .sources import FileBytes, Source
 
 META, DATA, COLLECTION = ".sigmf-meta", ".sigmf-data", ".sigmf-collection"
@@ -53,7 +54,7 @@ class Folder:
     path: Path
 
     def label(self, name: str) -> str:
-        return str(self.file(name))
+        return printable(str(self.file(name)))
 
     def file(self, name: str) -> Path:
         return self.path / name
@@ -73,11 +74,22 @@ def leads_out(name: str) -> bool:
     return bool(re.match(r"/|[A-Za-z]:/|\.\.(/|$)", posixpath.normpath(name)))
 
 
+def _is_file_name(path: str) -> bool:
+    try:
+        return b"\0" not in os.fsencode(path)
+    except UnicodeError:
+        return False
+
+
 def follow(place: Place, referrer: str, target: str) -> str:
     """Return the name in `place` of a path that the file `referrer` gives."""
-    path = target.replace("\\", "/")
+    path = target.strip().replace("\\", "/")
     name = posixpath.normpath(posixpath.join(posixpath.dirname(referrer), path))
-    if not path.isprintable() or posixpath.isabs(path) or leads_out(name) or not place.contains(name):
+    if not _is_file_name(path):
+        raise InputError(
+            f"{place.label(referrer)} names {target!r}, which no file here can be called; rename it"
+        )
+    if posixpath.isabs(path) or leads_out(name) or not place.contains(name):
         raise InputError(
             f"{place.label(referrer)} names {target!r}, which leads outside its folder or archive; "
             "put that file (not a link to it) beside it, and give its bare name"

@@ -65,7 +65,7 @@ def _entry(entry: Any, label: str) -> tuple[str, Any]:
 
 def _member_name(place: Place, collection: str, stream: str) -> str:
     follow(place, collection, stream)
-    meta = follow(place, collection, base_name(stream) + META)
+    meta = follow(place, collection, base_name(stream.strip()) + META)
     found = [meta] if place.find(meta) else place.elsewhere(posixpath.basename(meta))
     if len(found) != 1:
         problem = f"{len(found)} recordings have that name" if found else f"there is no {place.label(meta)}"

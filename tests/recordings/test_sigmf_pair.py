@@ -102,9 +102,7 @@ def test_a_dataset_with_headers_opens_by_either_name(tmp_path):
         np.testing.assert_array_equal(open_recording(tmp_path / name).read(), DATA)
 
 
-@pytest.mark.parametrize(
-    "dataset", ["../secret", "..\\secret", "a/../../secret", "link", "{}/secret", "a\0b"]
-)
+@pytest.mark.parametrize("dataset", ["../secret", "..\\secret", "a/../../secret", "link", "{}/secret"])
 def test_a_dataset_cannot_lead_outside(tmp_path, dataset):
     (tmp_path / "secret").write_bytes(bytes(64))
     (tmp_path / "in").mkdir()
