@@ -4,6 +4,7 @@ import click
 
 from ..runtime.graph import Graph
 from ..runtime.graph_file import assign, ready_made_graphs
+from ..runtime.plan import make_plan
 from ..runtime.spec import PLACEMENTS
 from .running import run_graph
 from .summary import counted, summary_text
@@ -36,7 +37,8 @@ def command(
     for assignment in assignments:
         graph = assign(graph, assignment)
     if check:
-        graph.check(host)
-        say(f"{graph_file}: {counted(len(graph.blocks), 'block')}, no problem found")
+        unchecked = make_plan(graph, host).hosts and host is None
+        rest = "; add --host on each host to check its files and keys" if unchecked else ""
+        say(f"{graph_file}: {counted(len(graph.blocks), 'block')}, no problem found{rest}")
     else:
         run_graph(graph, host=host, at_end=lambda outcome: say(summary_text(outcome)))

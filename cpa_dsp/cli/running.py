@@ -11,7 +11,14 @@ from ..runtime.outcome import Outcome
 from ..runtime.run import Run
 from ..runtime.terminal import sharing_terminal
 from .display import NoticePrinter, Progress
-from .signals import Signalled, discard_output, exit_without_waiting, exiting_on_signals, output_closed
+from .signals import (
+    Signalled,
+    discard_output,
+    discard_stalled_errors,
+    exit_without_waiting,
+    exiting_on_signals,
+    output_closed,
+)
 from .terminal import announce_compiling
 
 _REDRAW_SECONDS = 0.125
@@ -53,6 +60,7 @@ def run_graph(
             if run.stuck:
                 exit_without_waiting(_exit_code(error))
             if isinstance(error, Signalled) and error.code != 128 + signal.SIGPIPE:
+                discard_stalled_errors()
                 conclude()
             elif isinstance(error, InputError | RunError):
                 printer.say_totals(run.outcome())

@@ -24,7 +24,7 @@ from .wire import known_kinds
 HELD_SIGNALS = {signal.SIGINT, signal.SIGTERM, signal.SIGHUP}
 """Blocked in a new process until it can handle them, so that none leaves a traceback."""
 _LOOPBACK = "tcp://127.0.0.1:*"
-_STOP_SECONDS, _EXIT_SECONDS = 1.2, 10.0
+_STOP_SECONDS, _EXIT_SECONDS = 1.3, 10.0
 
 
 class Children(Peers):

@@ -1,6 +1,5 @@
 """Graph files, and changes to them from the command line."""
 
-import os
 import re
 from collections.abc import Mapping
 from dataclasses import asdict, fields, replace
@@ -32,12 +31,7 @@ def read_graph(file: str | PathLike[str]) -> Graph:
     if isinstance(file, str) and re.fullmatch(r"[\w-]+", file):
         ready = ready_made_graphs()
         if file not in ready and not path.is_file():
-            mend = f"did you mean {file}.toml?" if os.path.isfile(f"{file}.toml") else None
-            raise (
-                InputError(f"there is no graph file {file}: {mend}")
-                if mend
-                else unknown_name("graph", file, ready)
-            )
+            raise unknown_name("graph", file, [*ready, *(near.name for near in Path().glob(f"{file}.toml"))])
         path = ready.get(file, path)
     table = read_toml(path)
     with concerning(file):

@@ -57,7 +57,7 @@ def host_keys(hosts: Mapping[str, Host], name: str) -> Keys | None:
     return Keys(own, secret, public)
 
 
-def check_hosts(hosts: Mapping[str, Host], here: str) -> None:
+def check_hosts(hosts: Mapping[str, Host], here: str | None) -> None:
     seen: dict[str, str] = {}
     for name, host in hosts.items():
         with concerning(f"host {name!r}"):
@@ -65,4 +65,5 @@ def check_hosts(hosts: Mapping[str, Host], here: str) -> None:
             first = seen.setdefault(connect_address(host), name)
             if first != name:
                 raise InputError(f"host {first!r} has the same address; give each its own port")
-    host_keys(hosts, here)
+    if here is not None:
+        host_keys(hosts, here)

@@ -3,6 +3,8 @@
 import ctypes
 from contextlib import suppress
 
+from .node import usable_cores
+
 _TRIM_THRESHOLD, _MMAP_THRESHOLD, _ARENA_MAX = -1, -3, -8
 
 
@@ -14,6 +16,6 @@ def keep_memory() -> None:
     """
     with suppress(OSError, AttributeError):  # another C library
         mallopt = ctypes.CDLL(None).mallopt
-        mallopt(_ARENA_MAX, 1)
+        mallopt(_ARENA_MAX, max(1, usable_cores() // 4))  # few, but not so few that workers queue for one
         mallopt(_MMAP_THRESHOLD, 32 << 20)
         mallopt(_TRIM_THRESHOLD, 256 << 20)

@@ -59,7 +59,7 @@ class Node:
         self._go = threading.Event()
         self._threads: list[threading.Thread] = []
         self._jobs_running = self._last_size = 0
-        self._stopped = False
+        self._stopped = self._closed = False
         self._since = self._first_at = 0.0
         unit = _unit(block.gives or block.takes)
         decoder = unit == "packet" and _unit(block.takes) != unit
@@ -85,9 +85,11 @@ class Node:
 
     def close(self) -> None:
         """Close the block, once, whichever thread asks first."""
-        if self._closing.acquire(blocking=False):
-            self._guarded(self._close_items)
-            self._guarded(self.block.close)
+        with self._closing:
+            if not self._closed:
+                self._closed = True
+                self._guarded(self._close_items)
+                self._guarded(self.block.close)
 
     def stats(self) -> BlockStats:
         budget = self.inlet.budget if self.inlet else Budget(0)

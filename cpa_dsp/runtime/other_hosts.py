@@ -32,7 +32,7 @@ class OtherHosts(Peers):
     """Every host listens, and connects to every other. None succeeds until all have."""
 
     def __init__(self, plan: Plan) -> None:
-        self._hosts = {name: plan.graph.hosts[name] for name in plan.homes.values()}
+        self._hosts = plan.hosts
         others = [name for name in self._hosts if name != plan.part]
         keys = host_keys(self._hosts, plan.part)
         super().__init__(run_name(plan), others, others, keys)

@@ -21,7 +21,7 @@ from .spec import Options
 
 TICK_SECONDS = 0.05
 GRACE_SECONDS = 0.5
-"""How long a stopped block may stay in its own code before it is closed from outside."""
+"""How long a stopped block may work on before it is closed from outside, and how long that may take."""
 
 
 @dataclass(frozen=True)
@@ -195,6 +195,6 @@ class Part:
         closers = [threading.Thread(target=node.close, daemon=True) for node in nodes]
         for closer in closers:
             closer.start()
-        deadline = perf_counter() + GRACE_SECONDS / 2
+        deadline = perf_counter() + GRACE_SECONDS
         for closer in closers:
             closer.join(max(0.0, deadline - perf_counter()))

@@ -14,7 +14,7 @@ from .graph import Graph
 from .hosts import check_hosts
 from .loading import NotInstalled, check_class, find_block, import_path
 from .settings import build, concerning
-from .spec import PLACEMENTS, BlockSpec
+from .spec import PLACEMENTS, BlockSpec, Host
 
 MAIN = "(main)"
 """The calling process, in a graph with no hosts. No block can have this name."""
@@ -29,6 +29,8 @@ class Plan:
     """The calling process's."""
     homes: dict[str, str]
     """The part of every block, each block after the one that feeds it. A process is named for its block."""
+    hosts: dict[str, Host]
+    """Those that run a block."""
     classes: dict[str, type[Block]]
     """Those of all blocks, but for another host's that are not installed here."""
     blocks: dict[str, Block]
@@ -38,11 +40,11 @@ class Plan:
 
 
 def make_plan(graph: Graph, host: str | None = None) -> Plan:
-    """Check a graph, or on a host what can be known of it there."""
+    """Check a graph. Of one that spans hosts, only `host`'s files and keys are looked at."""
     if not graph.blocks:
         raise InputError("the graph has no blocks; add a table [blocks.NAME] for each")
     placements = {name: placement_of(graph, name) for name in _in_order(graph)}
-    _check_placements(graph, placements, host)
+    hosts = _hosts_in_use(graph, placements, host)
     here = [name for name, placement in placements.items() if placement in (*PLACEMENTS, host)]
     classes = _find_classes(graph, placements, here)
     for name, cls in classes.items():
@@ -50,8 +52,10 @@ def make_plan(graph: Graph, host: str | None = None) -> Plan:
     homes = {
         name: _home(graph.blocks[name], name, placements[name], classes.get(name)) for name in placements
     }
+    for name in classes if hosts and host is None else ():
+        _make_block(name, graph.blocks[name], classes[name], check=False)
     blocks = {name: _make_block(name, graph.blocks[name], classes[name]) for name in here}
-    return Plan(graph, host or MAIN, homes, classes, blocks, _check_files(blocks, graph.file))
+    return Plan(graph, host or MAIN, homes, hosts, classes, blocks, _check_files(blocks, graph.file))
 
 
 def _in_order(graph: Graph) -> list[str]:
@@ -76,7 +80,7 @@ def placement_of(graph: Graph, name: str) -> str:
     return placement
 
 
-def _check_placements(graph: Graph, placements: Mapping[str, str], host: str | None) -> None:
+def _hosts_in_use(graph: Graph, placements: Mapping[str, str], host: str | None) -> dict[str, Host]:
     used = {name: graph.hosts[name] for name in graph.hosts if name in placements.values()}
     if host is not None and host not in used:
         if not used:
@@ -87,13 +91,8 @@ def _check_placements(graph: Graph, placements: Mapping[str, str], host: str | N
             raise InputError(
                 f"block {name!r} is on no host, while others are; place it on one of: {', '.join(used)}"
             )
-    if used and host is None:
-        raise InputError(
-            f"this graph spans hosts; say which this is with --host ({', '.join(used)}), "
-            "or run it all here with --placement thread"
-        )
-    if host is not None:
-        check_hosts(used, host)
+    check_hosts(used, host)
+    return used
 
 
 def _find_classes(graph: Graph, names: Iterable[str], here: list[str]) -> dict[str, type[Block]]:
@@ -145,7 +144,7 @@ def _home(spec: BlockSpec, name: str, placement: str, cls: type[Block] | None) -
     return name if movable and placement != "thread" else MAIN
 
 
-def _make_block(name: str, spec: BlockSpec, cls: type[Block]) -> Block:
+def _make_block(name: str, spec: BlockSpec, cls: type[Block], check: bool = True) -> Block:
     try:
         if not isinstance(spec.block, Block):
             block = build(cls, spec.settings, spec.folders, suggest=("placement", "workers"))
@@ -153,7 +152,8 @@ def _make_block(name: str, spec: BlockSpec, cls: type[Block]) -> Block:
             block = build(cls, settings_of(spec.block) | dict(spec.settings))
         else:
             block = spec.block
-        block.check()
+        if check:
+            block.check()
     except Exception as error:
         raise blame(name, error) from error
     return block

@@ -47,6 +47,11 @@ class Run:
         on_end: Callable[[], None] = lambda: None,
     ) -> None:
         self.plan = plan = make_plan(graph, host)
+        if host is None and plan.hosts:
+            raise InputError(
+                f"this graph spans hosts; say which this is with --host ({', '.join(plan.hosts)}), "
+                "or run it all here with --placement thread"
+            )
         self._on_notice, self._on_end = on_notice or _log, on_end
         self._notices: Counter[str] = Counter()
         self._calling = threading.Lock()
@@ -110,8 +115,8 @@ class Run:
 
     def _end(self) -> None:
         self._part.stop()
-        if self._thread.is_alive() and self._thread is not threading.current_thread():
-            self._thread.join()
+        if self._thread.ident not in (None, threading.get_ident()):
+            self._over.wait()
 
     def _notice(self, notice: Notice) -> None:
         self._call(self._count_and_tell, notice)

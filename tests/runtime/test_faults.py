@@ -75,6 +75,14 @@ def test_a_signal_ends_a_run_that_is_stuck_in_a_kernel_and_on_a_full_pipe(
         assert whole_lines(first + run.stdout.read()) and all_closed(tmp_path)
 
 
+def test_a_signal_ends_a_run_whose_messages_nobody_reads(tmp_path):
+    with cpa_run(printing_graph(tmp_path, each=3000), stderr=subprocess.STDOUT) as run:
+        run.stdout.readline()
+        time.sleep(0.2)
+        run.terminate()
+        assert run.wait(PATIENCE) == 143
+
+
 def test_ctrl_c_while_the_processes_start(tmp_path):
     with cpa_run(printing_graph(tmp_path), "--placement", "process") as run:
         wait_for(lambda: len(psutil.Process(run.pid).children()) == 3)

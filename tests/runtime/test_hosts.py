@@ -72,6 +72,12 @@ def test_a_host_needs_only_its_own_blocks(graph):
         assign(graph, "ramp.block=radio_driver:Source").check("radio")
 
 
+def test_a_graph_can_be_checked_on_no_host_in_particular(graph):
+    graph.check()
+    with pytest.raises(InputError, match="did you mean 'gain'"):
+        graph.set("gain", gian=2).check()
+
+
 @pytest.mark.parametrize(("when", "kind"), [("work", InputError), ("close", RunError)])
 def test_an_error_on_one_host_ends_both(graph, when, kind):
     graph = graph.replace("gain", "tests.support.lab:Faulty", when=when, bad_input=kind is InputError)

@@ -240,15 +240,17 @@ def test_a_blas_that_loads_during_the_run_is_limited_too(tmp_path):
 from threadpoolctl import threadpool_info
 from tests.support.lab import *
 from cpa_dsp.runtime import Graph
+def threads():
+    return {one["num_threads"] for one in threadpool_info()}
 def tap(message):
     import scipy.linalg
     deadline = time.monotonic() + 20
-    while (threads := {one["num_threads"] for one in threadpool_info()}) != {1} and time.monotonic() < deadline:
+    while threads() != {1} and time.monotonic() < deadline:
         time.sleep(0.02)
-    print(threads)
-before = {one["num_threads"] for one in threadpool_info()}
+    print(threads())
+before = threads()
 Graph.chain(ramp=Ramp(count=1)).run(taps={"ramp": tap})
-print(before == {one["num_threads"] for one in threadpool_info()})
+print(before == threads())
 """
     assert run_script(tmp_path, script, OPENBLAS_NUM_THREADS="2").split() == ["{1}", "True"]
 
