@@ -97,7 +97,7 @@ class HealthMeter:
         upper.add(values, high, edge := _EDGE * high + _EDGE * low)
         lower.add(-values, low, edge)
         for antenna in np.flatnonzero(~self._is_judged & (upper.at + lower.at > _FEWEST_PILED) & (edge > 0)):
-            self._judge_levels(antenna, np.abs(values[antenna]))
+            self._judge_levels(int(antenna), np.abs(values[antenna]))
 
     def _judge_levels(self, antenna: int, magnitudes: np.ndarray) -> None:
         """Note whether one level dominates those between zero and the limit, as in a noiseless waveform."""

@@ -64,7 +64,7 @@ def slot_map(frame: MappedFrame, link: Link) -> Chart:
 
 def constellation(packets: Sequence[SampledPacket], stage: str) -> Chart:
     """`stage` is `before` or `after`."""
-    axes = (Axis(name, -_REACH, _REACH) for name in "IQ")
+    axes = Axis("I", -_REACH, _REACH), Axis("Q", -_REACH, _REACH)
     chart = Chart(f"Symbols {stage} cancellation", *axes, width=368, height=350)
     for packet in sorted(packets, key=lambda packet: -packet.round):
         chart.dots("symbols later" if packet.round else "symbols first", getattr(packet, stage).tolist())
