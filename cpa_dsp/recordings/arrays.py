@@ -96,7 +96,7 @@ def interpret(
     """Read an array's shape and type. A real one with three or more axes, the last 2 long, holds I and Q."""
     fields = _part_fields(dtype)
     number = dtype[fields[0]] if fields else dtype
-    if number.kind not in "iufc" or not shape or 0 in shape:
+    if number.kind not in "iufc" or min(shape, default=0) < 1:
         raise InputError(f"{name} holds no samples: it is {dtype} of shape {shape}; give a numeric array")
     part = np.zeros(0, number).real.dtype
     if part.itemsize > 4 or part == np.float16:  # SigMF has no 64-bit integer, and two float widths
