@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from contextlib import ExitStack
+from importlib import import_module
 from pathlib import Path
 
 import numpy as np
@@ -45,6 +46,7 @@ class SigMFSink(Block):
         return ()
 
     def start(self) -> None:
+        import_module("sigmf.validate")  # now, so that the first samples of a live stream do not wait for it
         self._writer: RecordingWriter | None = None
 
     def work(self, message: Samples) -> None:
