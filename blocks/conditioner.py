@@ -17,13 +17,16 @@ class Conditioner(Block):
     takes = Samples
     gives = Samples
 
+    level_gains: bool = True
+    """Turn it off for a calibrated array, whose noise is level already and whose powers differ by signal."""
+
     def start(self) -> None:
         self._conditioning: Conditioning | None = None
 
     def work(self, message: Samples) -> Output:
         if self._conditioning is None:
             self._stream = message.stream
-            self._conditioning = Conditioning(message.stream.antennas, message.stream.link)
+            self._conditioning = Conditioning(message.stream.antennas, message.stream.link, self.level_gains)
         return self._send(self._conditioning.push(message.start, message.data))
 
     def finish(self) -> Output:

@@ -14,12 +14,13 @@ from .peaks import peak_of
 from .pulse import matched_filter
 from .skew import SkewEstimate
 
-FALSE_ALARM = 1e-12
+FALSE_ALARM = 1e-11
 """A bound on the chance that a given time and frequency passes for a beacon when it holds none."""
 MOST_OFFSET = 0.03
 """The carrier offsets searched, in cycles a symbol."""
 _GROUP = 4  # symbols summed before the search in frequency
 _PADDING = 8
+_EVEN_ENERGY = 1.3
 
 
 def beacon_core(link: Link) -> tuple[int, np.ndarray]:
@@ -83,8 +84,8 @@ class BeaconEstimator:
         size = _PADDING * len(tones)
         reach = min(math.ceil(limit * _GROUP * size), size // 2 - 1)
         shares = np.abs(np.fft.fft(tones, size, axis=0)[np.arange(-reach, reach + 1)]) ** 2 / count
-        # The log-likelihood, when each antenna has a noise power of its own.
-        place = float(peak_of(-np.log1p(-0.9 * shares).sum(axis=1)))
+        # Each antenna counts by its own noise, which is what the beacon leaves of its energy.
+        place = float(peak_of(shares @ (1 / (1 - 0.9 * shares.max(axis=0)))))
         return (place - reach) / (_GROUP * size), shares[round(place)]
 
     def _align(self, samples: np.ndarray, template: np.ndarray) -> float:
@@ -92,16 +93,15 @@ class BeaconEstimator:
         span = (len(template) - 1) * self._oversampling + 1
         shifted = sliding_window_view(samples[self._lead :], span, axis=0)[: len(self._lags)]
         correlations = template.conj() @ shifted[:, :, :: self._oversampling].transpose(0, 2, 1)
-        peaks = np.abs(correlations).argmax(axis=0) - self.margin
-        most = self.margin - self._pulse.reach
-        symbols = np.empty((len(template), samples.shape[1]), np.complex64)
-        timing = Timing(float(self.margin + self._lead), np.clip(peaks, -most, most).astype(float))
-        self._pulse.apply(samples, 0, timing, self._oversampling, symbols)
-        energy = np.linalg.norm(symbols, axis=0) ** 2 * len(template) + 1e-18
+        running = np.cumsum(np.abs(samples[self._lead :]) ** 2, axis=0)
+        energies = running[span - 1 :][: len(self._lags)] - running[: len(self._lags)]
+        # A delay that reaches into a strong slot is judged against that slot's energy; the rest alike.
+        energies = np.maximum(energies, _EVEN_ENERGY * energies.min(axis=0)) * len(template) + 1e-18
 
         def likelihood(delays: np.ndarray) -> np.ndarray:
-            shares = np.abs(self._pulse(self._lags - delays[:, None]) @ correlations) ** 2 / energy
-            return (len(template) * shares / np.maximum(1 - shares.max(axis=0), 0.1)).T
+            shares = np.abs(self._pulse(self._lags - delays[:, None]) @ correlations) ** 2
+            shares /= energies.take(np.rint(delays).astype(int) + self.margin, axis=0, mode="clip")
+            return (span * shares / np.maximum(1 - shares.max(axis=0), 0.1)).T
 
         return self._skews.add_beacon(likelihood)
 
@@ -125,6 +125,9 @@ def false_alarm_bound(symbols: np.ndarray, template: np.ndarray) -> float:
     """
     count, antennas = symbols.shape
     fit = float(np.linalg.norm(template.conj() @ symbols)) ** 2 / count
+    misfit = max(1 - fit / max(float(np.linalg.norm(symbols)) ** 2, 1e-30), 1e-7)
+    if (worst_case := (count - 1) * math.log(misfit)) < math.log(FALSE_ALARM):
+        return worst_case  # even if all the antennas were one
     gram = symbols.conj().T @ symbols if antennas < count else symbols @ symbols.conj().T
     excess = np.pad(np.linalg.eigvalsh(gram).astype(float), (0, count - len(gram))) - fit
     top = max(excess.max(), 1e-6 * fit, 1e-30)

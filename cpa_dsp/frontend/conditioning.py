@@ -14,9 +14,9 @@ from .monitor import Correction, Monitor
 from .non_finite import NonFiniteLog
 
 _FIRST_WINDOW = 4096
-_LONGEST_WINDOW = 1 << 17
+_LONGEST_WINDOW = 1 << 19
 _WINDOW_VALUES = 1 << 19  # samples × antennas examined in a window, at most
-_ROUTINE_ROWS = 512  # samples examined in a full-length window of a healthy stream
+_ROUTINE_ROWS = 512  # samples examined in each later window, while there is nothing to correct
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,9 +54,9 @@ class Conditioning:
     limit, and hold whole slots, so that with no beacon a correction changes between slots.
     """
 
-    def __init__(self, antennas: int, link: Link | None) -> None:
+    def __init__(self, antennas: int, link: Link | None, level_gains: bool) -> None:
         self._antennas = antennas
-        self._monitor = Monitor(antennas)
+        self._monitor = Monitor(antennas, level_gains)
         self._non_finite = NonFiniteLog(antennas)
         self._unit = link.slot_length * link.samples_per_symbol if link else 1
         self._held: list[Piece] | None = []
@@ -92,7 +92,7 @@ class Conditioning:
 
     def _open_window(self, length: int) -> None:
         self._length, self._filled = max(length // self._unit, 1) * self._unit, 0
-        routine = length == _LONGEST_WINDOW and self._monitor.correction is None
+        routine = self._held is None and self._monitor.correction is None
         count = min(
             self._length, _ROUTINE_ROWS if routine else _FIRST_WINDOW, _WINDOW_VALUES // self._antennas
         )

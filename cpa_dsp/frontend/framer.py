@@ -2,21 +2,24 @@
 
 import math
 from collections.abc import Iterable, Iterator
+from functools import partial
 
 import numpy as np
 
 from ..air.link import Link
-from ..messages import Notice
+from ..messages import Notice, as_complex
 from .beacon import MOST_OFFSET, Beacon, BeaconEstimator
 from .buffer import SampleBuffer
-from .numbering import FrameCounter
+from .numbering import RECOVERED_FRAMES, FrameCounter
 from .reader import FrameReader, Step
-from .search import CandidateSearch
+from .scanner import Scanner
 from .skew import SkewEstimate
 from .slots import DamageLog, SlotBatch, batch_slots
 
 _PATIENCE = 1 << 22  # samples, or 16 frames if that is more, before a live user hears of no beacon
-_KEPT_FRAMES = 3  # behind the search, while a gap may have hidden the beacon of one of them
+_KEPT_FRAMES = (
+    RECOVERED_FRAMES + 1
+)  # behind the search, and since the last frame: they may have lost their beacons
 
 
 class BeaconFramer:
@@ -31,14 +34,13 @@ class BeaconFramer:
         self._link, self._wanted, self._most_slots = link, wanted, batch_slots(link, antennas)
         self._buffer = SampleBuffer()
         self._skews = SkewEstimate(link, antennas)
-        self._search = CandidateSearch(link, antennas)
+        self._scanner = Scanner(link, self._buffer, self._skews)
         self._estimator = BeaconEstimator(link, self._skews)
         self._reader = FrameReader(link, self._buffer, self._skews)
         self._log = DamageLog(link)
-        self._margin = self._search.before + self._estimator.margin
+        self._margin = self._scanner.before + self._estimator.margin
         self._beacon_samples = link.beacon_length * link.samples_per_symbol
         self._first: int | None = None
-        self._last_beacon = -math.inf
         self._searched = 0
 
     def push(self, start: int, data: np.ndarray) -> Iterator[SlotBatch | Notice]:
@@ -47,19 +49,21 @@ class BeaconFramer:
         if self._first is None:
             if not len(data):
                 return
-            self._first, self._position = start, start - self._margin
+            self._first, self._scanner.position = start, start - self._margin
             self._counter = FrameCounter(self._link, start)
         yield from self._batched(self._advance(self._buffer.end))
-        keep = self._position - _KEPT_FRAMES * self._link.frame_samples * self._counter.may_have_missed
+        length = self._link.frame_samples
+        position = self._scanner.position
+        keep = min(position, max(position - _KEPT_FRAMES * length, self._counter.time + length))
         if self._reader.is_reading:
             keep = min(keep, self._reader.needs()[0])
-        self._buffer.discard_before(keep - 2 * self._margin)
+        self._buffer.discard_before(self._buffer.end if self._is_done else int(keep) - 2 * self._margin)
 
     def finish(self) -> Iterator[SlotBatch | Notice]:
         if self._first is None:
             return
         yield from self._batched(self._advance(math.inf))
-        for frame, time in self._counter.last_missed(self._buffer.end):
+        for frame, time in self._counter.last_missed():
             yield from self._batched(self._recover(frame, time, math.inf))
         if self._counter.number < 0:
             yield self._no_beacon("in")
@@ -67,10 +71,14 @@ class BeaconFramer:
             text = f"there is no frame {self._wanted.start}: the last one found is {self._counter.number}"
             yield Notice("beacon", text)
 
+    @property
+    def _is_done(self) -> bool:
+        return not self._reader.is_reading and self._counter.number + 1 >= self._wanted.stop
+
     def _advance(self, end: float) -> Iterator[Step | Notice]:
-        while self._reader.is_reading or self._counter.number + 1 < self._wanted.stop:
-            search_due = self._position + self._search.block + self._search.after + self._estimator.margin
-            can_search = self._position < self._buffer.end
+        while not self._is_done:
+            search_due = self._scanner.needs_until + self._estimator.margin
+            can_search = self._scanner.position < self._buffer.end
             if self._reader.is_reading and ((due := self._reader.needs()[1]) <= search_due or not can_search):
                 if due > end:
                     return
@@ -81,25 +89,24 @@ class BeaconFramer:
                 return
 
     def _search_block(self, due: int) -> Iterator[Step | Notice]:
-        search, position = self._search, self._position
+        position, margin = self._scanner.position, self._estimator.margin
         present, _ = self._buffer.run_from(position)
-        if present >= due and not self._reader.is_reading:
+        if present >= due + self._margin:
             self._counter.add_gap(position, present)
-            self._position += max((present - due) // search.block, 1) * search.block
+            self._scanner.position = present - self._margin
             return
         for start, stop in self._buffer.holes(max(position, self._first or 0), min(due, self._buffer.end)):
             self._counter.add_gap(start, stop)
-        window = self._buffer.read(position - search.before, position + search.block + search.after)
-        for candidate in search.candidates(window, position - search.before):
-            if candidate - self._last_beacon > self._beacon_samples / 2 + self._estimator.margin:
-                margin = self._estimator.margin
+        for candidate in self._scanner.scan():
+            if self._counter.number < 0 or candidate - self._counter.time > self._beacon_samples / 2 + margin:
                 window = self._buffer.read(candidate - margin, candidate + self._beacon_samples + margin)
                 if beacon := self._estimator.examine(window, candidate):
                     yield from self._begin_frame(beacon)
-        self._position += search.block
-        self._searched += search.block
-        patience = max(_PATIENCE, 16 * self._link.frame_samples)
-        if self._counter.number < 0 and 0 <= self._searched - patience < search.block:
+        before, self._searched = self._searched, self._searched + self._scanner.position - position
+        if (
+            self._counter.number < 0
+            and before < max(_PATIENCE, 16 * self._link.frame_samples) <= self._searched
+        ):
             yield self._no_beacon("so far, in")
 
     def _begin_frame(self, beacon: Beacon) -> Iterator[Step | Notice]:
@@ -108,22 +115,39 @@ class BeaconFramer:
         self._reader.tune(beacon)
         if self._counter.number < 0:
             yield self._locked(beacon)
-        for item in self._counter.count(beacon.time):
+        for item in self._counter.count(beacon.time, partial(self._holds_signal, beacon)):
             if isinstance(item, Notice):
                 yield item
             else:
                 yield from self._recover(*item, beacon.time)
-        self._last_beacon = beacon.time
         self._reader.begin(self._counter.number, beacon.time)
+        self._scanner.enter_frame(beacon)
+
+    def _kept_slots(self, time: float) -> range:
+        """Return where the slots of a frame at `time` begin, if it is recent enough to be in the buffer."""
+        link, start = self._link, round(time) + self._beacon_samples
+        if start < self._scanner.position - _KEPT_FRAMES * link.frame_samples:
+            return range(0)
+        return range(start, round(time) + link.frame_samples, link.slot_length * link.samples_per_symbol)
+
+    def _holds_signal(self, beacon: Beacon, time: float) -> bool:
+        """Say whether a slot of a frame at `time` has twice the power of the noise in `beacon`."""
+
+        def power(start: int, length: int) -> float:
+            return float(
+                as_complex(self._buffer.read(start, start + length)).astype(complex).var(axis=0).sum()
+            )
+
+        middle = power(round(beacon.time) + self._beacon_samples // 4, self._beacon_samples // 2)
+        noise = middle / (1 + beacon.snr / self._link.samples_per_symbol)
+        slots = self._kept_slots(time)
+        # Only the middle of each slot counts, since the frames around it spill over its ends.
+        return any(power(start + slots.step // 4, slots.step // 2) > 2 * noise for start in slots)
 
     def _recover(self, frame: int, time: float, cut: float) -> Iterator[Step]:
-        """Read a frame whose beacon a gap hid, if it is recent and has a slot's worth of samples."""
-        link = self._link
-        start, stop = round(time) + self._beacon_samples, round(time) + link.frame_samples
-        if start < self._position - _KEPT_FRAMES * link.frame_samples:
-            return
-        missing = sum(high - low for low, high in self._buffer.holes(start, stop))
-        if stop - start - missing >= link.slot_length * link.samples_per_symbol:
+        """Read a frame whose beacon was lost, if it has a whole slot."""
+        slots = self._kept_slots(time)
+        if any(not self._buffer.holes(start, start + slots.step) for start in slots):
             self._reader.begin(frame, time)
             while self._reader.is_reading:
                 yield self._reader.step(cut)

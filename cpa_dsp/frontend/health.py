@@ -7,6 +7,7 @@ import numpy as np
 _CLIPPED_SHARE = 0.005
 _HARMFUL_SHARE = 0.05  # the distortion is then about 19 dB below the signal
 _FEWEST_AT_RAIL = 12
+_FEWEST_VALUES = 24  # samples coarser than this look clipped, or alike on two antennas, by chance
 
 
 @dataclass(frozen=True)
@@ -37,7 +38,7 @@ def _duplicates(rows: np.ndarray, power: np.ndarray) -> list[Fault]:
     originals: dict[bytes, int] = {}
     for antenna in np.flatnonzero(np.isclose(power[:, None], twins, 1e-6, 0).any(axis=1)).tolist():
         original = originals.setdefault(rows[:, antenna].tobytes(), antenna)
-        if original != antenna:
+        if original != antenna and len(np.unique(rows[:, antenna])) >= _FEWEST_VALUES:
             faults.append(Fault(antenna, "duplicate", f"is a copy of antenna {original}", True))
     return faults
 
@@ -51,16 +52,17 @@ def _clipped(rows: np.ndarray, power: np.ndarray) -> list[Fault]:
     at_rail = (parts == parts.max(axis=0)) | (parts == parts.min(axis=0))
     counts = np.add.reduce(at_rail, axis=0, dtype=np.int32).reshape(-1, 2).sum(axis=1)
     suspects = (counts >= _FEWEST_AT_RAIL + _CLIPPED_SHARE * 2 * len(rows)) & (power > 0)
-    most_are_suspects = suspects.sum() > len(power) / 2
-    shares = {}
+    if not suspects.any():
+        return []
+    resolution, shares = np.abs(parts[parts != 0]).min(), {}
     for antenna in np.flatnonzero(suspects).tolist():
         both = slice(2 * antenna, 2 * antenna + 2)
         inner = np.abs(parts[:, both][~at_rail[:, both]])
         commonest = np.unique(inner[inner > 0], return_counts=True)[1].max(initial=0)
-        if counts[antenna] > 3 * commonest and (commonest or not most_are_suspects):
+        if counts[antenna] > 3 * commonest and np.ptp(parts[:, both]) / _FEWEST_VALUES > resolution:
             shares[antenna] = counts[antenna] / (2 * len(rows))
     harmful = {antenna for antenna, share in shares.items() if share > _HARMFUL_SHARE}
-    can_spare = len(harmful) <= np.count_nonzero(power) / 4
+    can_spare = len(harmful) <= int(np.count_nonzero(power)) / 4
     return [
         Fault(
             antenna,

@@ -21,7 +21,10 @@ class Correction(NamedTuple):
 
 
 class Monitor:
-    def __init__(self, antennas: int) -> None:
+    """Keeps the correction up to date, and names each fault once."""
+
+    def __init__(self, antennas: int, level_gains: bool) -> None:
+        self._level_gains = level_gains
         self.correction: Correction | None = None
         """None while there is nothing to correct."""
         self._dc = DcEstimate(antennas)
@@ -60,7 +63,7 @@ class Monitor:
                 yield Notice("antenna", text, details=details)
 
     def _correct(self) -> Iterator[Notice]:
-        offsets, levels = self._dc.offsets, self._gain.levels
+        offsets, levels = self._dc.offsets, self._gain.levels * self._level_gains
         gains = np.where(self._gain.deaf | (self._muted_for > 0), 0, np.exp(-levels / 2))
         if offsets is not None and self._is_news("dc"):
             yield Notice("dc", "removing a DC offset", warning=False)

@@ -1,80 +1,83 @@
-"""Numbering the frames of a link with a beacon, also across gaps that hid some beacons."""
+"""Numbering the frames of a link with a beacon, also where beacons were lost."""
 
 import math
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 from ..air.link import Link
 from ..messages import Notice
 
+RECOVERED_FRAMES = 2
+"""The most frames that are read before a beacon, when their own beacons were lost."""
 _CLOCK_TOLERANCE = 1e-4
 
 
 class FrameCounter:
-    """Beacons carry no number, so those lost in a gap are counted from the spacing of the others."""
+    """Beacons carry no number, so those that were lost are counted from the spacing of the others."""
 
     def __init__(self, link: Link, first_sample: int) -> None:
         self.number = -1
-        """Of the last frame."""
+        """Of the last beacon found."""
+        self.time = float(first_sample - link.frame_samples)
+        """Of the last beacon found."""
         self._link, self._length = link, link.frame_samples
-        self._time = float(first_sample - self._length)
+        self._beacon_samples = link.beacon_length * link.samples_per_symbol
         self._spacings: deque[float] = deque(maxlen=16)
         self._gap: tuple[int, int] | None = None
 
-    @property
-    def may_have_missed(self) -> bool:
-        """A gap lies where a beacon could have been, since the last one found."""
-        return self._gap is not None and self._gap[1] > self._time + self._length
-
     def add_gap(self, start: int, stop: int) -> None:
-        self._gap = (self._gap[0] if self._gap and self.may_have_missed else start), stop
+        earlier = self._gap_after_frame
+        self._gap = (earlier[0] if earlier else start), stop
 
-    def count(self, time: float) -> Iterator[tuple[int, float] | Notice]:
-        """Yield the number and time of the last frames lost before a beacon at `time`, if those can be told.
+    def count(
+        self, time: float, holds_signal: Callable[[float], bool]
+    ) -> Iterator[tuple[int, float] | Notice]:
+        """Take a beacon at `time`. Yield the number and time of frames lost before it, where those are known.
 
-        Then `number` is that beacon's.
+        `holds_signal` says whether a frame at a given time would have more than noise in it.
         """
-        spacing, room = time - self._time, self._room(time)
-        if not room:
-            yield from self._check_spacing(time, spacing)
-            self.number, self._time = self.number + 1, time
-            return
-        period = self._period or self._length
-        frames = round(spacing / period) if self._spacings else (spacing + self._slack(spacing)) // period
-        missed = min(max(int(frames) - 1, 0), room)
-        fits = self.number >= 0 and abs(spacing - (missed + 1) * period) <= self._slack(spacing)
-        step = spacing / (missed + 1) if self.number >= 0 else period
-        self.number, self._time = self.number + missed + 1, time
+        spacing, has_begun = time - self.time, self.number >= 0
+        frames = round(spacing / self._period)
+        fits = has_begun and self._is_even and abs(spacing - frames * self._period) <= self._slack(spacing)
+        if room := self._room(time):
+            if not self._spacings:
+                frames = math.floor((spacing + self._slack(spacing)) / self._length)
+            missed, cause = min(max(frames - 1, 0), room), "fell in a gap"
+            fits &= missed == frames - 1
+        elif (
+            fits
+            and 1 < frames <= RECOVERED_FRAMES + 1
+            and all(holds_signal(time - back * self._period) for back in range(1, frames))
+        ):
+            missed, cause = frames - 1, "could not be heard"
+        else:
+            missed = 0
+            yield from self._check_spacing(time, spacing) if has_begun else ()
+        self.number, self.time = self.number + missed + 1, time
         if missed:
-            text = f"{missed} beacon{'s' * (missed > 1)} fell in a gap, so the one at sample {round(time)} is frame {self.number}"
-            doubt = (
-                ""
-                if fits
-                else "; that count is an estimate, as the frames' spacing is uneven or not yet known"
-            )
-            yield Notice(
-                "beacon", text + doubt, details={"frame": self.number, "missed": missed, "exact": fits}
-            )
+            yield self._lost_beacons(missed, cause, fits)
         if fits or not self._spacings:
-            yield from ((self.number - back, time - back * step) for back in range(min(missed, 2), 0, -1))
+            step = spacing / (missed + 1) if has_begun else self._length
+            for back in range(min(missed, RECOVERED_FRAMES), 0, -1):
+                yield self.number - back, time - back * step
 
-    def last_missed(self, end: int) -> Iterator[tuple[int, float]]:
-        """Yield the number and time of a frame that a stream ends with at `end`, if a gap hid its beacon."""
-        if self._gap and self.may_have_missed and self.number >= 0 and self._is_even:
-            period = self._period or self._length
-            ahead = math.floor((self._gap[1] - self._time) / period)
-            time = self._time + ahead * period
-            beacon_end = time + self._link.beacon_length * self._link.samples_per_symbol
-            if (
-                ahead > 0
-                and beacon_end > self._gap[0]
-                and end - self._gap[1] > self._length / self._link.slots
-            ):
+    def last_missed(self) -> Iterator[tuple[int, float]]:
+        """At the end of a stream, yield the number and time of a last frame if a gap hid its beacon."""
+        if (gap := self._gap_after_frame) and self.number >= 0 and self._is_even:
+            ahead = math.floor((gap[1] - self.time) / self._period)
+            time = self.time + ahead * self._period
+            if ahead > 0 and time + self._beacon_samples > gap[0]:
                 yield self.number + ahead, time
 
     @property
+    def _gap_after_frame(self) -> tuple[int, int] | None:
+        """From the first gap since the last frame, to the end of the last."""
+        return self._gap if self._gap and self._gap[1] > self.time + self._length else None
+
+    @property
     def _period(self) -> float:
-        return sum(self._spacings) / max(len(self._spacings), 1)
+        """The mean spacing of the beacons; until one is seen, that of frames back to back."""
+        return sum(self._spacings) / len(self._spacings) if self._spacings else self._length
 
     @property
     def _is_even(self) -> bool:
@@ -84,28 +87,35 @@ class FrameCounter:
         return min(self._link.samples_per_symbol + 2 + _CLOCK_TOLERANCE * samples, self._length / 4)
 
     def _room(self, time: float) -> int:
-        """Return how many frames can have begun in the gap, between the last beacon and one at `time`."""
-        if self._gap is None or not self.may_have_missed:
+        """Return how many frames can have begun in a gap, between the last beacon and one at `time`."""
+        if not (gap := self._gap_after_frame):
             return 0
-        beacon_samples = self._link.beacon_length * self._link.samples_per_symbol
-        earliest = max(self._gap[0] - beacon_samples, self._time + self._length)
-        latest = min(self._gap[1], time - self._length)
-        return max(math.floor((latest - earliest + self._slack(time - self._time)) / self._length) + 1, 0)
+        earliest = max(gap[0] - self._beacon_samples, self.time + self._length)
+        latest = min(gap[1], time - self._length)
+        return max(math.floor((latest - earliest + self._slack(time - self.time)) / self._length) + 1, 0)
+
+    def _lost_beacons(self, missed: int, cause: str, is_exact: bool) -> Notice:
+        text = (
+            f"{missed} beacon{'s' * (missed > 1)} {cause}, so the one at sample {round(self.time)} "
+            f"begins frame {self.number}"
+        )
+        doubt = "" if is_exact else "; that is an estimate, as the frames' spacing is uneven or not yet known"
+        return Notice(
+            "beacon", text + doubt, details={"frame": self.number, "missed": missed, "exact": is_exact}
+        )
 
     def _check_spacing(self, time: float, spacing: float) -> Iterator[Notice]:
-        if self.number < 0:
-            return
-        lost = (self._period if len(self._spacings) > 1 and self._is_even else 0) - spacing
-        where = f"the beacon at sample {round(time)} comes"
-        if spacing < self._length - self._slack(self._length):
+        where, slack = f"the beacon at sample {round(time)} comes", self._slack(self._length)
+        details = {"frame": self.number + 1, "sample": round(time)}
+        if spacing < self._length - slack:
             text = (
-                f"{where} {round(self._length - spacing)} samples before frame {self.number} should end: samples "
-                "were lost with no mark, or the link parameters are wrong; it begins the next frame"
+                f"{where} {round(self._length - spacing)} samples before frame {self.number} should end: "
+                "samples were lost with no mark, or the link parameters are wrong; it begins the next frame"
             )
-        elif lost > self._slack(self._length):
-            text = f"{where} {round(lost)} samples sooner than the even spacing so far; samples may have been lost"
-        else:
-            self._spacings.append(spacing)
+            yield Notice("beacon", text, details=details)
             return
-        self._spacings.extend([spacing] * (spacing >= self._length))
-        yield Notice("beacon", text, details={"frame": self.number + 1, "sample": round(time)})
+        if len(self._spacings) > 1 and self._is_even and spacing < self._period - slack:
+            early = round(self._period - spacing)
+            text = f"{where} {early} samples sooner than the even spacing so far; samples may have been lost"
+            yield Notice("beacon", text, details=details)
+        self._spacings.append(spacing)

@@ -16,16 +16,17 @@ from .filters import Timing
 from .pulse import matched_filter
 
 _THRESHOLD = 12.0  # without a beacon the score is exponential with mean 1: one candidate in 1.6e5 places
-_PAIRS = 128  # lags × antennas, which sets the sensitivity: about −12 dB for a beacon of 128
 _MOST_LAGS = 12
-_BLOCK_SYMBOLS = 2048
 _FILTER_SPAN = 1.0
 
 
 class CandidateSearch:
-    """Scores blocks of `block` samples. Each needs `before` samples ahead of it and `after` behind."""
+    """Scores blocks of `block` samples, each of which needs `before` samples ahead of it and `after` behind.
 
-    def __init__(self, link: Link, antennas: int) -> None:
+    The sensitivity grows with `pairs`, the lags times the antennas: 128 finds a beacon of 128 at −10 dB.
+    """
+
+    def __init__(self, link: Link, antennas: int, pairs: int, symbols: int) -> None:
         oversampling = link.samples_per_symbol
         self._filter = matched_filter(link, _FILTER_SPAN)
         self._stride = max(n for n in range(1, max(oversampling // 2, 1) + 1) if oversampling % n == 0)
@@ -34,14 +35,14 @@ class CandidateSearch:
         self._offset = guard * oversampling
         self._apart = min(link.beacon_length // 2 + 1, 16) * phases
         # A block ends soon enough for its beacon to be found before the frame's last sample is in.
-        symbols = min(max(_BLOCK_SYMBOLS, len(core)), max(link.slots * link.slot_length // 2, 8))
+        symbols = min(max(symbols, len(core)), max(link.slots * link.slot_length // 2, 8))
         self._places = symbols * phases + 2 * self._apart
         self._span = len(core) * phases
         self._rows = self._places + self._span
         self.block = symbols * oversampling
         self.before = self._apart * self._stride + self._filter.reach
         self.after = self.before + link.beacon_length * oversampling
-        lags = range(1, min(math.ceil(_PAIRS / antennas), _MOST_LAGS, max(len(core) // 2, 1)) + 1)
+        lags = range(1, min(math.ceil(pairs / antennas), _MOST_LAGS, max(len(core) // 2, 1)) + 1)
         self._size = _smooth_size(self._rows)
         templates = np.zeros((len(lags), self._span), np.complex128)
         for lag in lags:
@@ -50,10 +51,10 @@ class CandidateSearch:
         self._templates = np.fft.fft(templates, self._size).conj()
         self._filtered = np.empty((self._rows, antennas), np.complex64)
 
-    def candidates(self, window: np.ndarray, start: int) -> list[int]:
+    def candidates(self, window: np.ndarray, start: int, skews: np.ndarray) -> list[int]:
         """Return the likely times of beacons in the block that begins `before` samples after `start`."""
         first = start + self._filter.reach
-        timing = Timing(float(first + self._offset), np.zeros(window.shape[1]))
+        timing = Timing(float(first + self._offset), skews)
         parts = self._filter.apply(window, start, timing, self._stride, self._filtered).view(np.float32)
         products = np.zeros((len(self._templates), self._size), np.complex128)
         energy = np.zeros(self._rows + self._phases)

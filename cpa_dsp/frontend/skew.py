@@ -31,6 +31,10 @@ class SkewEstimate:
         self._evidence = np.zeros((antennas, len(self.grid)))
         self._slot_phasors = np.zeros(antennas, np.complex128)
 
+    def best_heard(self, count: int) -> np.ndarray:
+        """Return the `count` antennas on which the last few beacons were clearest."""
+        return np.sort(np.argsort(self._evidence.max(axis=1), kind="stable")[-count:])
+
     def add_beacon(self, likelihood: Callable[[np.ndarray], np.ndarray]) -> float:
         """Return a beacon's delay, given each antenna's log-likelihood (M, n) as a function of n delays."""
         wide = likelihood(np.arange(-2 * self._half, 2 * self._half + 1) * self._step)

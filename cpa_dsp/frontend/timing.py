@@ -16,7 +16,8 @@ _EDGE_SPAN = 1.5  # of 1/rolloff symbols on each side; the outputs lie as far ap
 _SIGNIFICANT = 12.0
 _MOST_COHERENCE = 0.9
 _CLOCK_PRIOR = 30e-6
-_CLOCK_WANDER = 1e-9  # for each √symbol
+_CLOCK_WANDER = 1e-8  # for each √symbol
+_GOOD_ENOUGH = 0.005  # symbols of doubt, below which no measurement is made
 _BEACON_ERROR = 0.03  # symbols by which the users as a whole may miss the beacon's time
 _JITTER = 0.002, 0.02  # symbols by which the users of a few slots may miss the mean: least, and at first
 
@@ -83,7 +84,10 @@ class SymbolClock:
 
     def observe(self, window: np.ndarray, start: int, symbols: int) -> None:
         """Refine the time, the clock's error and the skews from the samples of the next `symbols`."""
-        if self._edges is None:
+        if (
+            self._edges is None
+            or self._covariance[0, 0] + symbols**2 * self._covariance[1, 1] < _GOOD_ENOUGH**2
+        ):
             return
         middle = self.time + self._period * self.error * symbols / 2
         coherences, count = self._edges.measure(window, start, middle, symbols)
