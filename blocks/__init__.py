@@ -3,8 +3,10 @@
 from cpa_dsp._lazy import lazy_attributes
 
 _HOMES = {
+    "ArraySource": ".array_source",
     "Conditioner": ".conditioner",
     "Demodulator": ".demodulator",
+    "FrameLog": ".frame_log",
     "GnuRadioSink": ".gnuradio_sink",
     "GnuRadioSource": ".gnuradio_source",
     "InterferenceCanceller": ".interference_canceller",

@@ -8,6 +8,7 @@ import click
 
 from .. import __version__
 from ..errors import InputError, RunError
+from .signals import exiting_on_signals
 
 # The summaries stand here so that `cpa --help` imports no command.
 _COMMANDS = {
@@ -49,7 +50,10 @@ def main() -> None:
     # Workers share out the cores; a BLAS that also starts threads only gets in their way.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     try:
-        cpa(prog_name="cpa")
+        with exiting_on_signals():
+            cpa(prog_name="cpa")
     except (InputError, RunError, OSError) as error:
-        click.echo(f"error: {error}", err=True)
+        from .terminal import say
+
+        say(f"error: {error}")
         sys.exit(2 if isinstance(error, InputError) else 1)

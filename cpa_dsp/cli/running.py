@@ -1,7 +1,7 @@
 """How every command runs a graph."""
 
 import signal
-from collections.abc import Callable
+from collections.abc import Callable, Container
 
 from ..errors import InputError, RunError
 from ..messages import Notice
@@ -30,9 +30,10 @@ def run_graph(
     taps: Taps | None = None,
     on_notice: OnNotice | None = None,
     host: str | None = None,
+    unsaid: Container[str] = (),
     at_end: Callable[[Outcome], object] = lambda outcome: None,
 ) -> Outcome:
-    """Run a graph as `Graph.run` does, showing its notices and its progress.
+    """Run a graph as `Graph.run` does, showing its progress and its notices, but for `unsaid` topics.
 
     A signal or a closed pipe ends the command, with 128 + the signal's number. `at_end` is called after
     a run that succeeded or was ended by a signal, which is how a live run usually ends.
@@ -40,7 +41,8 @@ def run_graph(
     printer = NoticePrinter()
 
     def tell(notice: Notice) -> None:
-        printer(notice)
+        if notice.topic not in unsaid:
+            printer(notice)
         if on_notice is not None:
             on_notice(notice)
 

@@ -1,62 +1,123 @@
 """One interface to the three receivers."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from ..air.link import Link
 from ..air.packet import parse_packets
 from ..errors import InputError
-from . import first_pass, paper
+from . import paper
+from .first_pass import as_words, demodulate, estimate_channels, matched_filter, own
 from .layout import layout_of
 from .ledger import Ledger, new_ledger, record_first_pass
 from .names import DEFAULT_EFFORT, DEFAULT_RECEIVER, check_settings
-from .residue import inspect_filtered, new_residue, undecoded_power
 from .search import FrameSearch
+
+
+class FirstPass(NamedTuple):
+    """What `matched_filter` and `demodulate` gave for a frame, or for its first slots."""
+
+    symbols: np.ndarray
+    power: np.ndarray
+    valid: np.ndarray
+    packets: np.ndarray
+    sinr: np.ndarray
 
 
 @dataclass(frozen=True)
 class FrameResult:
+    """A frame's packets, one row each in the order found. `Packet` and `FrameSummary` explain the fields."""
+
     seeds: np.ndarray
+    """sequence·2²⁴ + user"""
     payloads: np.ndarray
     slot: np.ndarray
     pilot: np.ndarray
     round: np.ndarray
     sinr_db: np.ndarray
+    symbols: np.ndarray | None = None
     undecoded_slots: int = 0
-    steps: int = 0
+    undecoded_share: float = 0.0
+    out_of_effort: bool = False
 
 
 @dataclass(frozen=True)
 class Receiver:
+    """Decodes frames one at a time. It has no state, so threads may share it."""
+
     link: Link
     name: str = DEFAULT_RECEIVER
+    """`paper`, `payload` or `subspace`."""
     effort: int = DEFAULT_EFFORT
+    """The bound on a frame's work: this many visits for each of its slots."""
+    keep_symbols: bool = False
+
+    def __post_init__(self) -> None:
+        check_settings(self.name, self.effort)
 
     def decode(self, slots: np.ndarray) -> FrameResult:
+        """Decode one frame's slots, (Δ, L, M), at one sample a symbol."""
+        if len(slots) != self.link.slots:
+            raise InputError(f"a frame of this link has {self.link.slots} slots, not {len(slots)}")
+        symbols, power = matched_filter(self.link, slots, estimate_channels(self.link, slots))
+        first = FirstPass(symbols, power, *demodulate(self.link, symbols, np.arange(len(slots))))
+        return self.resolve(first, slots.shape[2], slots, np.zeros(len(slots), np.bool_))
+
+    def collect(self, first: FirstPass, antennas: int) -> FrameResult:
+        """Return the first pass's own packets, each once. They are the first that `resolve` will give."""
+        return self._result(self._open_ledger(first, antennas))
+
+    def resolve(
+        self, first: FirstPass, antennas: int, slots: np.ndarray | None, damaged: np.ndarray
+    ) -> FrameResult:
+        """Go on from a whole frame's first pass. `paper` needs no `slots`; `damaged` ones are not judged."""
         link, layout = self.link, layout_of(self.link)
-        symbols, power = first_pass.matched_filter(link, slots, first_pass.estimate_channels(link, slots))
-        words, antennas = first_pass.as_words(link, slots)
-        ledger = new_ledger(layout, antennas, False)
+        shape = (link.slots, link.pilots)
+        symbols = own(first.symbols, np.complex64, (*shape, link.data_length))
+        power = own(first.power, np.float64, shape)
+        ledger = self._open_ledger(first, antennas)
+        paper.cancel(layout, ledger, symbols, power)  # it costs next to nothing, so every receiver begins so
+        if self.name == "paper":
+            left, total = paper.undecoded_power(layout, ledger, symbols, power, antennas, damaged)
+            return self._result(ledger, left, total)
+        if slots is None or len(slots) != link.slots:
+            raise InputError(f"the {self.name} receiver needs the slots; let the matched filter keep_slots")
+        search = FrameSearch(layout, ledger, *as_words(link, slots), power, damaged, self.effort)
+        if self.name == "payload":
+            search.run_payload()
+        else:
+            search.run_subspace()
+        return self._result(ledger, *search.undecoded_power(), search.out_of_effort)
+
+    def _open_ledger(self, first: FirstPass, antennas: int) -> Ledger:
+        layout, shape = layout_of(self.link), (len(first.valid), self.link.pilots)
+        ledger = new_ledger(layout, antennas, self.keep_symbols)
         record_first_pass(
-            layout, ledger, *first_pass.demodulate(link, symbols, np.arange(link.slots)), symbols
+            layout,
+            ledger,
+            own(first.valid, np.bool_, shape),
+            own(first.packets, np.uint8, (*shape, layout.packet_bytes)),
+            own(first.sinr, np.float32, shape),
+            own(first.symbols, np.complex64, (*shape, self.link.data_length)),
         )
-        paper.cancel(layout, ledger, symbols, power)
-        u = st = 0
-        if self.name != "paper":
-            search = FrameSearch(
-                layout,
-                ledger,
-                words,
-                antennas,
-                float(power.mean() * link.pilots / antennas + 1e-300) ** -0.5,
-                np.zeros(link.slots, bool),
-                self.effort * link.slots,
-            )
-            getattr(search, self.name)()
-            u = int((undecoded_power(search.residue, search.noise, antennas) > 0).sum())
-            st = search._steps
-        n = ledger.count[0]
+        return ledger
+
+    def _result(
+        self, ledger: Ledger, left: np.ndarray | None = None, total: float = 0.0, out_of_effort: bool = False
+    ) -> FrameResult:
+        count = ledger.count[0]
+        slot, pilot, sic_round = ledger.origin[:count].T.copy()
+        undecoded = 0 if left is None else int(np.count_nonzero(left))
         return FrameResult(
-            *parse_packets(ledger.packets[:n]), *ledger.origin[:n].T, 10 * np.log10(ledger.sinr[:n]), u, st
+            *parse_packets(ledger.packets[:count]),
+            slot,
+            pilot,
+            sic_round,
+            sinr_db=10 * np.log10(ledger.sinr[:count]),
+            symbols=ledger.symbols[:count].copy() if self.keep_symbols else None,
+            undecoded_slots=undecoded,
+            undecoded_share=min(float(left.sum()) / total, 1.0) if left is not None and undecoded else 0.0,
+            out_of_effort=out_of_effort,
         )

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._jit import kernel
-from .blas import ADJOINT, PLAIN, cholesky, gram, invert_lower, multiply
+from .blas import ADJOINT, PLAIN, gram, multiply
 from .first_pass import load
 from .known import fill_bursts, orthonormalise, project_out
 from .layout import Layout
@@ -18,10 +18,10 @@ from .ledger import Ledger
 from .vectors import energy
 
 _PROBES = 16  # data symbols that the test for a direction looks at
-_MAX_FOCUS = 2.5
+MAX_FOCUS = 2.5
 _FALSE_ALARM_SIGMAS = 5.0
 _ROUNDING = 1e-8  # of a slot's power: what single precision leaves behind
-_IMPERFECTION = 0.002  # of the decoded power: what cancelling real transmitters leaves behind
+IMPERFECTION = 0.002  # of the decoded power: what cancelling real transmitters leaves behind
 
 
 class Residue(NamedTuple):
@@ -45,7 +45,7 @@ def new_residue(layout: Layout) -> Residue:
 
 
 @kernel
-def _uneven(levels: np.ndarray, antennas: float) -> bool:
+def is_uneven(levels: np.ndarray, antennas: float) -> bool:
     """Bartlett's test, on levels that for noise are each the mean of `antennas` exponential variables."""
     count, total, logs = len(levels), 0.0, 0.0
     if count < 2:
@@ -111,41 +111,8 @@ def inspect_slots(
         for j in range(pilots):
             out.pilot_level[slot, j] = energy(estimates[j]) / antennas / max(pilots - energy(lost[j]), 1e-3)
         telling = out.left[slot] > _ROUNDING * out.found[slot] and known < length - 2
-        out.uneven[slot] = telling and _uneven(out.pilot_level[slot], effective / max(focus, 1.0))
-        out.directional[slot] = telling and focus > _MAX_FOCUS
-
-
-@kernel
-def inspect_filtered(
-    layout: Layout, ledger: Ledger, symbols: np.ndarray, power: np.ndarray, antennas: int, out: Residue
-) -> None:
-    """Measure the residue from the matched filter's output alone, for the receiver that has no more.
-
-    With the found packets projected out, f_j/‖φ_j‖ has the power that the rest has in the direction of φ_j:
-    σ² for noise, and about M times its own for a user on that pilot.
-    """
-    pilots, length = layout.pilots, symbols.shape[2]
-    free = np.empty(pilots)
-    for slot in range(layout.slots):
-        known, total = ledger.known[slot], 0.0
-        bursts = np.empty((known, layout.length), np.complex64)
-        fill_bursts(layout, ledger, slot, bursts)
-        basis = bursts[:, pilots:].copy()
-        orthonormalise(basis)
-        parts, used = np.empty((pilots, known), np.complex64), np.empty((pilots, known), np.complex64)
-        multiply(symbols[slot], PLAIN, basis, ADJOINT, parts, 1.0, 0.0)
-        multiply(layout.book, PLAIN, bursts[:, :pilots], ADJOINT, used, 1.0, 0.0)
-        levels, count = out.pilot_level[slot], 0
-        for j in range(pilots):
-            rest = max(energy(symbols[slot, j]) - energy(parts[j]), 0.0)
-            levels[j] = power[slot, j] * rest / max(length - known, 1)
-            total += power[slot, j] / antennas
-            out.left[slot] += levels[j] / pilots
-            if energy(used[j]) < 0.5:
-                free[count] = power[slot, j] * pilots / antennas
-                count += 1
-        out.found[slot] = total
-        out.uneven[slot] = _uneven(free[:count], max(antennas / _MAX_FOCUS, 1.0))
+        out.uneven[slot] = telling and is_uneven(out.pilot_level[slot], effective / max(focus, 1.0))
+        out.directional[slot] = telling and focus > MAX_FOCUS
 
 
 def noise_floor(levels: np.ndarray, antennas: int) -> float:
@@ -168,4 +135,4 @@ def undecoded_power(residue: Residue, noise: float, antennas: int) -> np.ndarray
     """Return each slot's power that is neither found, nor noise, nor the mere dust of cancellation."""
     excess = np.maximum(residue.left - noise, (residue.pilot_level.mean(axis=1) - noise) * residue.uneven)
     clear = holds_signal(residue, noise, antennas) & (residue.uneven | (excess > noise / 2))
-    return np.where(clear & (excess > _IMPERFECTION * residue.found), excess, 0.0)
+    return np.where(clear & (excess > IMPERFECTION * residue.found), excess, 0.0)

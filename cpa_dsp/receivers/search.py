@@ -2,7 +2,6 @@
 
 import numpy as np
 
-
 from .first_pass import load
 from .known import refine_offsets
 from .layout import Layout
@@ -34,6 +33,13 @@ _TRIES = 3
 _OFFSET_EVIDENCE = 16  # users checked, with none off, before offsets are taken to be absent
 
 
+def _gain(power: np.ndarray, antennas: int) -> float:
+    """Return the factor that brings a typical slot to unit power, well inside single precision's range."""
+    levels = np.sort(power.sum(axis=1))
+    levels = levels[levels > 0]
+    return min((antennas / levels[len(levels) // 2]) ** 0.5, 1e38) if len(levels) else 1.0
+
+
 class FrameSearch:
     """The state of the work on one frame's samples. Each piece of work on a slot costs one step."""
 
@@ -43,10 +49,11 @@ class FrameSearch:
         ledger: Ledger,
         words: np.ndarray,
         antennas: int,
-        gain: float,
+        power: np.ndarray,
         damaged: np.ndarray,
-        steps: int,
+        effort: int,
     ) -> None:
+        gain = _gain(power, antennas)
         self._layout, self._ledger, self._words, self._antennas, self._gain = (
             layout,
             ledger,
@@ -54,7 +61,7 @@ class FrameSearch:
             antennas,
             gain,
         )
-        self._whole, self._budget = ~damaged, steps
+        self._whole, self._budget = ~damaged, effort * layout.slots
         self._steps = 0
         self._received = np.empty((layout.length, antennas), np.complex64)
         self._inspected = np.full(layout.slots, -1)  # how many packets were known in a slot at the time
@@ -66,7 +73,7 @@ class FrameSearch:
         self.out_of_effort = False
         self._inspect()
 
-    def payload(self) -> None:
+    def run_payload(self) -> None:
         """Cancel and filter again, until no slot has changed."""
         self._visited[self._ledger.known == 0] = 0  # the first pass has done all there is to do
         while len(slots := self._changed_slots()):
@@ -74,7 +81,7 @@ class FrameSearch:
                 if self._begin_visit(slot):
                     self._filter(slot)
 
-    def subspace(self) -> None:
+    def run_subspace(self) -> None:
         """Go over the slots quickly while that gives packets, then dig into the most promising one."""
         tries, known_then = np.zeros(self._layout.slots), self._ledger.known.copy()
         last_success = 0
@@ -96,6 +103,12 @@ class FrameSearch:
             slot = int(open_slots[np.argmin((power * 1.1**tries)[open_slots])])
             tries[slot] += 1
             self._dig(slot)
+
+    def undecoded_power(self) -> tuple[np.ndarray, float]:
+        """Estimate each slot's undecoded power, and the frame's whole power."""
+        self._inspect()
+        left = undecoded_power(self.residue, self.noise, self._antennas) * self._whole
+        return left, float(self.residue.found.sum() + self.residue.left.sum())
 
     def _spend(self, steps: int = 1) -> bool:
         self.out_of_effort |= self._steps >= self._budget

@@ -1,0 +1,108 @@
+"""`cpa decode`"""
+
+import re
+from pathlib import Path
+from typing import Any
+
+import click
+
+from ..errors import InputError
+from ..pipeline import receiver_graph, with_recording
+from ..receivers.names import DEFAULT_EFFORT, DEFAULT_RECEIVER, RECEIVERS
+from ..recordings import open_recording
+from ..recordings.metadata import pair_paths
+from .capture_options import capture_options
+from .decode_extras import Extras, check_outputs
+from .link_options import link_options
+from .live_options import LiveOptions, live_options
+
+_FILE = click.Path(path_type=Path)
+
+
+def _frame_range(text: str | None) -> tuple[int, int | None]:
+    """Return the first frame and the one to stop before.
+
+    >>> _frame_range("3"), _frame_range("10:20"), _frame_range("10:")
+    ((0, 3), (10, 20), (10, None))
+    """
+    match = re.fullmatch(r"(?:(\d{0,15}):)?(\d{0,15})", (text or "").strip())
+    first, stop = (int(match[1] or 0), int(match[2]) if match[2] else None) if match else (0, 0)
+    if stop is not None and stop <= first:
+        raise InputError(f"--frames {text} selects no frame; give a count, or FIRST:STOP such as 10:20")
+    return first, stop
+
+
+@click.command()
+@click.argument("inputs", metavar="REC...", nargs=-1, required=True)
+@click.option("--receiver", type=click.Choice(RECEIVERS), default=DEFAULT_RECEIVER, help="Weakest first.")
+@click.option("--effort", default=DEFAULT_EFFORT, help="Bound a frame's work: visits for each slot.")
+@click.option("--frames", metavar="N|FIRST:STOP", help="Only the first N frames, or FIRST up to STOP − 1.")
+@click.option("-o", "--output", type=_FILE, help="Write the packets here, not to standard output.")
+@click.option("--truth", type=_FILE, help="The packets sent: count the lost and the false.")
+@click.option("--report", type=_FILE, help="Write a self-contained HTML page about the run.")
+@click.option("--frame-log", type=_FILE, help="Write a JSON line about each frame.")
+@click.option("--annotate", type=_FILE, help="Write a new SigMF pair with the packets as annotations.")
+@click.option("--link-rate", type=float, metavar="HZ", help="Resample to this, the link's own sample rate.")
+@click.option(
+    "--shift", default=0.0, metavar="HZ", help="How far the signal lies above the capture's centre."
+)
+@click.option("--workers", type=click.IntRange(min=1), help="Threads for each block.  [default: the cores]")
+@click.option(
+    "--placement",
+    type=click.Choice(["thread", "process", "tcp"]),
+    default="thread",
+    help="Where the blocks run.",
+)
+@link_options
+@capture_options
+@live_options
+def command(
+    inputs: tuple[str, ...],
+    *,
+    frames: str | None,
+    output: Path | None,
+    truth: Path | None,
+    report: Path | None,
+    frame_log: Path | None,
+    annotate: Path | None,
+    placement: str,
+    link_keys: dict[str, Any],
+    link_file: Path | None,
+    capture: dict[str, Any],
+    live: LiveOptions,
+    **settings: Any,
+) -> None:
+    """Decode a recording, or a GNU Radio stream at tcp://HOST:PORT, to one JSON line a packet.
+
+    Link parameters come from the recording's cpa: keys, then --link, then flags; the later wins.
+    """
+    first, stop = _frame_range(frames)
+    graph = receiver_graph(first_frame=first, frames=stop and stop - first, **settings).place(placement)
+    is_live = live.is_live(inputs)
+    if is_live:
+        for name in [*(capture.keys() - {"sample_rate"}), *["annotate"] * bool(annotate)]:
+            raise InputError(f"--{name.replace('_', '-')} is for a recording, not a live stream; remove it")
+        source = live.source_settings(inputs, link_keys, capture.get("sample_rate"), stop)
+        graph = graph.replace("source", "cpa_blocks:GnuRadioSource", **source)
+        recording = open_recording(live.like) if live.like else None
+    else:
+        if len(inputs) > 1:
+            raise InputError("give one recording")
+        graph = with_recording(graph, inputs[0], link_keys, **capture)
+        recording = open_recording(inputs[0], **capture | {"verify": False})
+
+    pairs = [path for base in (annotate, live.record) if base for path in pair_paths(base)]
+    check_outputs(
+        [output, report, frame_log, *pairs], [truth, link_file, *(recording.files if recording else ())]
+    )
+    graph = live.add_outputs(graph.set("sink", path=output), live=is_live)
+    if frame_log:
+        graph = graph.add("frame_log", "cpa_blocks:FrameLog", after="canceller", path=frame_log)
+    extras = Extras(graph, first, stop)
+    if truth:
+        extras.score(truth)
+    if annotate and recording:
+        extras.annotate(annotate, recording)
+    if report:
+        extras.report(report, inputs[0], settings["receiver"])
+    extras.run()

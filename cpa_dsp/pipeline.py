@@ -1,0 +1,140 @@
+"""The ready-made receiver graph, set up for one job."""
+
+import logging
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from os import PathLike
+from typing import Any
+
+import numpy as np
+
+from .air.link import Link
+from .errors import InputError
+from .files.link_file import read_link_keys
+from .messages import Notice, Packets
+from .packets import FrameSummary, Packet
+from .receivers.names import DEFAULT_EFFORT, DEFAULT_RECEIVER, check_settings
+from .recordings import open_recording
+from .runtime import Graph
+
+Source = np.ndarray | str | PathLike[str]
+AnyLink = Link | Mapping[str, Any] | str | PathLike[str] | None
+_COMPUTING = ("conditioner", "synchronizer", "estimator", "filter", "demodulator", "canceller")
+
+
+@dataclass(frozen=True)
+class Decoded(Sequence[Packet]):
+    """The packets of a capture, as a sequence, with what else the receiver had to say."""
+
+    packets: list[Packet] = field(default_factory=list, repr=False)
+    frames: list[FrameSummary] = field(default_factory=list)
+    notices: list[Notice] = field(default_factory=list)
+
+    def __len__(self) -> int:
+        return len(self.packets)
+
+    def __getitem__(self, index: Any) -> Any:
+        return self.packets[index]
+
+    def __iter__(self) -> Iterator[Packet]:
+        return iter(self.packets)
+
+
+def receiver_graph(
+    receiver: str = DEFAULT_RECEIVER,
+    effort: int = DEFAULT_EFFORT,
+    first_frame: int = 0,
+    frames: int | None = None,
+    link_rate: float | None = None,
+    shift: float = 0.0,
+    workers: int | None = None,
+) -> Graph:
+    """Return the graph `decode` with everything set but its source."""
+    check_settings(receiver, effort)
+    graph = (
+        Graph.load("decode")
+        .set("synchronizer", first_frame=first_frame, frames=frames)
+        .set("filter", keep_slots=receiver != "paper")
+        .set("canceller", receiver=receiver, effort=effort)
+    )
+    if link_rate is not None or shift:
+        graph = graph.insert(
+            "tuner", "cpa_blocks:Tuner", after="conditioner", sample_rate=link_rate, shift=shift
+        )
+    for name in graph.blocks.keys() & {*_COMPUTING, "tuner"} if workers is not None else ():
+        graph = graph.set(name, workers=workers)
+    return graph
+
+
+def with_recording(
+    graph: Graph, path: str | PathLike[str], link_keys: Mapping[str, Any], **options: Any
+) -> Graph:
+    """Set the source of a `receiver_graph` to a capture. `options` are those of `open_recording`."""
+    recording = open_recording(path, **options | {"verify": False})
+    link = recording.link(link_keys)
+    if link is None:
+        raise InputError(
+            f"{recording.name} has no link parameters (cpa: keys); give a link file with --link, "
+            "or --slots, --slot-length, --pilots and --replicas or --activity"
+        )
+    first_frame = graph.blocks["synchronizer"].settings["first_frame"]
+    if first_frame and not link.beacon_length and "tuner" not in graph.blocks:
+        # Frames lie at known places, so skip ahead; one frame early, for the filters to settle.
+        options["first_sample"] = min((first_frame - 1) * link.frame_samples, recording.span)
+    return graph.set("source", path=path, link=link.to_keys(), **options)
+
+
+def decode_graph(
+    source: Source,
+    link: AnyLink = None,
+    *,
+    receiver: str = DEFAULT_RECEIVER,
+    effort: int = DEFAULT_EFFORT,
+    first_frame: int = 0,
+    frames: int | None = None,
+    link_rate: float | None = None,
+    shift: float = 0.0,
+    workers: int | None = None,
+    **options: Any,
+) -> Graph:
+    """Return the graph that `decode` runs, to edit, tap or stream from. Its last block is `canceller`."""
+    graph = receiver_graph(receiver, effort, first_frame, frames, link_rate, shift, workers).remove("sink")
+    if isinstance(link, Link):
+        keys = link.to_keys()
+    else:
+        keys = dict(link or {}) if isinstance(link, Mapping | None) else read_link_keys(link)
+    if isinstance(source, str | PathLike):
+        return with_recording(graph, source, keys, **options)
+    if not keys:
+        raise InputError("an array of samples has no link parameters; give a Link with it")
+    settings = {"samples": np.asarray(source), "link": Link.from_keys(keys)}
+    return graph.replace("source", "cpa_blocks:ArraySource", **settings, **options)
+
+
+def decode(source: Source, link: AnyLink = None, **settings: Any) -> Decoded:
+    """Decode a capture's file, or a complex array of (samples, antennas).
+
+    `link` is a `Link`, some of its keys or a link file, and wins over a recording's own. `settings` are
+    those of `decode_graph` and of the source block. Warnings are logged as well as returned.
+
+    >>> from cpa_dsp import Scenario, simulate
+    >>> capture = simulate(Scenario(Link(slots=8, slot_length=128, pilots=8, replicas=2), users=40))
+    >>> {packet.identity for packet in decode(capture.samples, capture.link)} == {
+    ...     packet.identity for packet in capture.truth
+    ... }
+    True
+    """
+    decoded = Decoded()
+
+    def keep_packets(message: Packets) -> None:
+        decoded.packets.extend(message)
+        decoded.frames.extend(message.finished)
+
+    def keep_notice(notice: Notice) -> None:
+        decoded.notices.append(notice)
+        logging.getLogger("cpa_dsp").log(
+            logging.WARNING if notice.warning else logging.INFO, "%s", notice.text
+        )
+
+    decode_graph(source, link, **settings).run(taps={"canceller": keep_packets}, on_notice=keep_notice)
+    return decoded
