@@ -65,7 +65,7 @@ def truth_lines(packets: Iterable[Packet]) -> bytes:
 
 
 def read_packets(path: str | PathLike[str]) -> Iterator[Packet]:
-    """Yield the packets of a truth file or of a decoder's output. Blank lines and other keys are skipped."""
+    """Yield the packets of a truth file or of a decoder's output. Comments and other keys are skipped."""
     with open_text(path) as file:
         for number, line in enumerate(iter(partial(file.readline, MAX_LINE_CHARACTERS + 1), ""), 1):
             if len(line) > MAX_LINE_CHARACTERS:
@@ -73,12 +73,15 @@ def read_packets(path: str | PathLike[str]) -> Iterator[Packet]:
                     f"{path}, line {number}: over {MAX_LINE_CHARACTERS} characters; give one packet a line"
                 )
             # Joined files keep their byte-order marks, and old Windows tools end a file with Ctrl-Z.
-            if text := line.strip().strip("\ufeff\x1a"):
+            if (text := line.strip().strip("\ufeff\x1a")) and not text.startswith(("#", "//")):
                 yield _parse_line(text, f"{path}, line {number}")
 
 
 def _parse_line(text: str, place: str) -> Packet:
-    keys = parse_json(text, place)
+    try:
+        keys = parse_json(text, place)
+    except InputError as error:  # JSON's own count of lines starts again at each of ours
+        raise InputError(str(error).replace(": line 1 column", ", column")) from None
     if isinstance(keys, dict) and keys.get("version", VERSION) != VERSION:
         raise InputError(
             f"{place}: version is {keys['version']!r}, but this release reads {VERSION}; upgrade cpa-dsp"

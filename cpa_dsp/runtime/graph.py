@@ -124,9 +124,9 @@ class Graph:
         self, name: str, *, on_notice: OnNotice | None = None, host: str | None = None
     ) -> Iterator[Any]:
         """Run the graph while yielding one block's messages. Closing the iterator stops the graph."""
-        from .run import stream_from
+        from .run import Streaming
 
-        return stream_from(self, name, on_notice, host)
+        return Streaming(self, name, on_notice, host).messages()
 
     def require(self, *names: str) -> None:
         """Raise `InputError` unless each name is a block's."""

@@ -17,6 +17,7 @@ from .ordering import InOrder, Place
 from .outcome import BlockStats
 from .queues import Budget, Outlet, Queue
 
+_END = object()
 _PLACES_A_WORKER = 4
 _UNITS = {Samples: "sample", SlotRun: "slot", Packets: "packet"}
 
@@ -148,12 +149,12 @@ class Node:
             if self._stopped:
                 return False
             self._since = perf_counter()
-            item = next(self._items, self)
+            item = next(self._items, _END)
             self._count_time()
             if not callable(item):
-                if item is not None and item is not self:
+                if item is not None and item is not _END:
                     self._order.put(item)
-                return item is not self
+                return item is not _END
             place = self._order.reserve()
             self._jobs_running += 1
             if self._jobs_running == len(self._threads) < self._workers:

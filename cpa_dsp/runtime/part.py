@@ -3,6 +3,7 @@
 import threading
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from functools import partial
 from math import inf
 from time import perf_counter
 from typing import Protocol
@@ -130,7 +131,7 @@ class Part:
         # One at a time: imports from several threads can meet half-made modules.
         for node in self.nodes.values():
             node.start()
-            self._wait_until(lambda node=node: node.started, 0.002)  # type: ignore[misc]
+            self._wait_until(partial(getattr, node, "started"), poll_seconds=0.002)
         one_blas_thread.refresh()
         self.began = perf_counter()
         for node in self.nodes.values():

@@ -5,6 +5,7 @@ import logging
 import threading
 from collections import Counter
 from collections.abc import Callable, Iterator
+from functools import partial
 from queue import Empty, SimpleQueue
 from time import perf_counter
 from typing import Any, Self
@@ -21,7 +22,7 @@ from .plan import MAIN, Plan, make_plan
 
 class _Tap(Block):
     takes = Message
-    deliver: Callable[[Message], None]
+    deliver: Callable[[Message], object]
 
     def work(self, message: Message) -> None:
         self.deliver(message)
@@ -44,7 +45,6 @@ class Run:
         taps: Taps | None = None,
         on_notice: OnNotice | None = None,
         host: str | None = None,
-        on_end: Callable[[], None] = lambda: None,
     ) -> None:
         self.plan = plan = make_plan(graph, host)
         if host is None and plan.hosts:
@@ -52,20 +52,14 @@ class Run:
                 f"this graph spans hosts; say which this is with --host ({', '.join(plan.hosts)}), "
                 "or run it all here with --placement thread"
             )
-        self._on_notice, self._on_end = on_notice or _log, on_end
+        self._on_notice = on_notice or _log
         self._notices: Counter[str] = Counter()
         self._calling = threading.Lock()
         self._over = threading.Event()
         self._thread = threading.Thread(target=self._supervise, name="cpa supervisor", daemon=True)
-        blocks = {name: block for name, block in plan.blocks.items() if plan.homes[name] == plan.part}
-        workers = {name: spec.workers for name, spec in graph.blocks.items()}
-        layout = Layout(dict(plan.homes), dict(graph.inputs), workers, graph.options)
-        for name, callback in (taps or {}).items():
-            _check_tap(plan, name)
-            tap = f"tap on {name}"
-            blocks[tap] = _Tap(deliver=lambda message, callback=callback: self._call(callback, message))  # type: ignore[misc]
-            layout.homes[tap], layout.inputs[tap] = plan.part, name
-        self._part = Part(plan.part, layout, blocks, self._notice, _neighbours(plan))
+        callbacks = {name: partial(self._call, tap) for name, tap in (taps or {}).items()}
+        layout, blocks = _lay_out(plan, callbacks | self._own_taps())
+        self._part = Part(plan.part, layout, blocks, partial(self._call, self._notice), _neighbours(plan))
 
     def __enter__(self) -> Self:
         atexit.register(self._end)
@@ -83,10 +77,6 @@ class Run:
         while seconds is None and not self._over.wait(2 * TICK_SECONDS):
             pass  # in steps, because a signal that another thread receives does not wake this one
         return self._over.wait(seconds)
-
-    @property
-    def stopping(self) -> bool:
-        return self._part.stopping
 
     @property
     def stuck(self) -> bool:
@@ -111,25 +101,28 @@ class Run:
             self._part.fail(error)
         finally:
             self._over.set()
-            self._on_end()
 
     def _end(self) -> None:
         self._part.stop()
         if self._thread.ident not in (None, threading.get_ident()):
             self._over.wait()
 
-    def _notice(self, notice: Notice) -> None:
-        self._call(self._count_and_tell, notice)
+    def _own_taps(self) -> dict[str, Callable[[Message], None]]:
+        """Taps that may wait for long, and so are not taken in turn with the caller's callbacks."""
+        return {}
 
-    def _count_and_tell(self, notice: Notice) -> None:
+    def _acquire(self, lock: "threading.Lock | threading.Semaphore") -> None:
+        while not lock.acquire(timeout=TICK_SECONDS):
+            if self._part.stopping:
+                raise Stopped
+
+    def _notice(self, notice: Notice) -> None:
         self._notices[notice.topic] += notice.count
         self._on_notice(notice)
 
     def _call(self, callback: Callable[[Any], object], value: Any) -> None:
         """Call the caller's code, one call at a time. Its error is raised to the caller as it is."""
-        while not self._calling.acquire(timeout=TICK_SECONDS):
-            if self.stopping:
-                raise Stopped
+        self._acquire(self._calling)
         try:
             callback(value)
         except Exception as error:
@@ -137,6 +130,19 @@ class Run:
             raise Stopped from None
         finally:
             self._calling.release()
+
+
+def _lay_out(plan: Plan, taps: Taps) -> tuple[Layout, dict[str, Block]]:
+    """Return the layout and this process's blocks, with a sink added for each tap."""
+    graph = plan.graph
+    blocks = {name: block for name, block in plan.blocks.items() if plan.homes[name] == plan.part}
+    homes, inputs = dict(plan.homes), dict(graph.inputs)
+    for name, callback in taps.items():
+        _check_tap(plan, name)
+        tap = f"tap on {name}"
+        blocks[tap], homes[tap], inputs[tap] = _Tap(deliver=callback), plan.part, name
+    workers = {name: spec.workers for name, spec in graph.blocks.items()}
+    return Layout(homes, inputs, workers, graph.options), blocks
 
 
 def _check_tap(plan: Plan, name: str) -> None:
@@ -159,28 +165,34 @@ def _neighbours(plan: Plan) -> Neighbours | None:
     return OtherHosts(plan)
 
 
-def stream_from(graph: Graph, name: str, on_notice: OnNotice | None, host: str | None) -> Iterator[Any]:
-    """Check a graph now, and run it while the caller takes one block's messages."""
-    handed: SimpleQueue[Message | None] = SimpleQueue()
-    room = threading.Semaphore()
+class Streaming(Run):
+    """A run that hands one block's messages to its caller, one ahead."""
 
-    def hand_over(message: Message) -> None:
-        while not room.acquire(timeout=TICK_SECONDS):
-            if run.stopping:
-                raise Stopped
-        handed.put(message)
+    def __init__(self, graph: Graph, name: str, on_notice: OnNotice | None, host: str | None) -> None:
+        self._name = name
+        self._handed: SimpleQueue[Message | None] = SimpleQueue()
+        self._room = threading.Semaphore()
+        super().__init__(graph, on_notice=on_notice, host=host)
 
-    def messages() -> Iterator[Any]:
-        with run:
+    def messages(self) -> Iterator[Message]:
+        with self:
             while True:
                 try:
-                    message = handed.get(timeout=2 * TICK_SECONDS)
+                    message = self._handed.get(timeout=2 * TICK_SECONDS)
                 except Empty:
                     continue
                 if message is None:
                     return
-                room.release()
+                self._room.release()
                 yield message
 
-    run = Run(graph, taps={name: hand_over}, on_notice=on_notice, host=host, on_end=lambda: handed.put(None))
-    return messages()
+    def _own_taps(self) -> dict[str, Callable[[Message], None]]:
+        return {self._name: self._hand_over}
+
+    def _hand_over(self, message: Message) -> None:
+        self._acquire(self._room)
+        self._handed.put(message)
+
+    def _supervise(self) -> None:
+        super()._supervise()
+        self._handed.put(None)

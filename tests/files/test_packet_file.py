@@ -34,7 +34,7 @@ def test_lines_read_back(tmp_path):
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-be"])
 def test_the_reader_is_lenient(tmp_path, encoding):
     other = '{"payload": "0x00FF", "user": "5", "frame": 0.0, "sequence": 1, "note": "é"}'
-    (tmp_path / "truth").write_bytes(f"{LINE}\r\n\r\n\ufeff{other}".encode(encoding))
+    (tmp_path / "truth").write_bytes(f"{LINE}\r\n\r\n# by hand\r\n\ufeff{other}".encode(encoding))
     assert list(read_packets(tmp_path / "truth")) == 2 * [Packet(0, 5, 1, b"\0\xff")]
 
 

@@ -10,6 +10,7 @@ import time
 import psutil
 import pytest
 
+from cpa_dsp.recordings import open_recording
 from tests.support.running import cpa_run, is_alive, wait_for, write_graph
 
 # On an idle machine every ending takes under 2 s. This leaves room for a loaded one,
@@ -160,3 +161,16 @@ def test_memory_stays_flat_behind_a_reader_that_stalls(tmp_path):
         frames = [json.loads(line)["frame"] for line in [first, *run.stdout]]
         ended(run, tmp_path, 0)
     assert frames == [frame for frame in range(1000) for _ in range(100)]
+
+
+@both_placements
+def test_an_interrupted_recording_is_valid(tmp_path, placement):
+    ramp = "Ramp", {"count": 3, "samples": 100, "then_wait": True}
+    sink = "cpa_blocks:SigMFSink", {"path": "capture", "placement": placement}
+    data = tmp_path / "capture.sigmf-data"
+    with cpa_run(write_graph(tmp_path / "graph.toml", ["ramp -> sink"], ramp=ramp, sink=sink)) as run:
+        wait_for(lambda: data.exists() and data.stat().st_size == 300 * 2 * 8)
+        os.killpg(run.pid, signal.SIGINT)
+        ended(run, tmp_path, 130)
+    recording = open_recording(data)
+    assert recording.samples == 300 and recording.read(299, 1).tolist() == [[2, 2]]
