@@ -12,6 +12,9 @@ Job = Callable[[], Iterable[Message | Notice]]
 
 Output = Iterable[Message | Notice | Job | None]
 
+ENOUGH = "enough"
+"""The topic of a notice that is not shown, but ends the source of the block that yields it, in good order."""
+
 
 def items_of(output: Any) -> Iterable[Any]:
     """Return what a block's method or a job gave, whether it yielded or returned one item or none."""

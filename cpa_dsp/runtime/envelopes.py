@@ -53,6 +53,12 @@ class Told(Envelope):
     notice: Notice
 
 
+class Enough(Envelope):
+    """No more is wanted of a source."""
+
+    source: str
+
+
 class Status(Envelope):
     blocks: dict[str, BlockStats]
     done: bool
@@ -64,4 +70,4 @@ class Failed(Envelope):
     bad_input: bool
 
 
-AnyEnvelope = Hello | Data | End | Taken | Told | Status | Failed
+AnyEnvelope = Hello | Data | End | Taken | Told | Enough | Status | Failed

@@ -11,7 +11,7 @@ from typing import Any, Protocol
 from ..errors import RunError
 from ..messages import Message, Notice, Packets, Samples, SlotRun
 from .blas import one_blas_thread
-from .block import Block, Job, items_of
+from .block import ENOUGH, Block, Job, items_of
 from .failures import Stopped
 from .ordering import InOrder, Place
 from .outcome import BlockStats
@@ -35,6 +35,7 @@ class Owner(Protocol):
 
     def notify(self, notice: Notice) -> None: ...
     def block_failed(self, node: "Node", error: BaseException) -> None: ...
+    def end_source(self, name: str) -> None: ...
     def wake(self) -> None: ...
 
 
@@ -52,6 +53,8 @@ class Node:
         self.inlet: Queue | None = None
         self.outlets: list[Outlet] = []
         self.started = self.finished = False
+        self.enough = False
+        """Set on a source to end it as if it had no more to give."""
         self._owner, self._backlog = owner, backlog
         self._workers = workers or usable_cores()
         self._order = InOrder(self._send, queue_bytes, _PLACES_A_WORKER * self._workers)
@@ -171,21 +174,26 @@ class Node:
         self._order.fill(place, results)
 
     def _produce(self) -> Generator[Any, None, None]:
-        """Yield all that the block yields, waiting for its input or, at a source, for room."""
-        block = self.block
-        if self.inlet is None:
-            for item in items_of(block.generate()):
-                yield item
-                del item
-                self._count_time()
-                self._backlog.wait(self._last_size)
-                self._since = perf_counter()
-        while self.inlet is not None and (message := self._receive(self.inlet)) is not None:
-            yield from items_of(block.work(message))
+        """Yield all that the block yields, from first to last."""
+        yield from self._generate() if self.inlet is None else self._work(self.inlet)
+        yield from items_of(self.block.finish())
+
+    def _generate(self) -> Generator[Any, None, None]:
+        for item in items_of(self.block.generate()):
+            yield item
+            del item  # or its arrays would stay alive during the wait
+            self._count_time()
+            self._backlog.wait(self._last_size)
+            self._since = perf_counter()
+            if self.enough:
+                return
+
+    def _work(self, inlet: Queue) -> Generator[Any, None, None]:
+        while (message := self._receive(inlet)) is not None:
+            yield from items_of(self.block.work(message))
             del message
-            if block.gives is None:
+            if self.block.gives is None:
                 yield None  # so that a sink's time is counted as it goes
-        yield from items_of(block.finish())
 
     def _receive(self, inlet: Queue) -> Message | None:
         self._count_time()
@@ -207,6 +215,8 @@ class Node:
             self._last_size = size = item.nbytes
             for outlet in self.outlets:
                 outlet.send(item, size)
+        elif isinstance(item, Notice) and item.topic == ENOUGH:
+            self._owner.end_source(self.name)
         elif isinstance(item, Notice):
             self._owner.notify(item)
         else:

@@ -51,6 +51,9 @@ class Neighbours(Protocol):
     def notify(self, notice: Notice) -> None:
         """Pass on a notice from this part."""
 
+    def end_source(self, name: str) -> None:
+        """Ask for the end of a source elsewhere."""
+
     def settled(self) -> bool:
         """Whether the run is over, given that this part's blocks have ended."""
 
@@ -110,6 +113,15 @@ class Part:
 
     def block_failed(self, node: Node, error: BaseException) -> None:
         self.fail(blame(node.name, error))
+
+    def end_source(self, name: str) -> None:
+        """End, in good order, the source that feeds a block."""
+        while name in self.layout.inputs:
+            name = self.layout.inputs[name]
+        if name in self.nodes:
+            self.nodes[name].enough = True
+        elif self._neighbours:
+            self._neighbours.end_source(name)
 
     def wake(self) -> None:
         self._changed.set()

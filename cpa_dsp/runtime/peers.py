@@ -7,9 +7,10 @@ from ..errors import InputError, RunError
 from ..messages import Notice
 from .crossings import Receiver, Sender
 from .curve import Keys
-from .envelopes import AnyEnvelope, Envelope, Failed, Hello, Status, Taken, Told
+from .envelopes import AnyEnvelope, Enough, Envelope, Failed, Hello, Status, Taken, Told
 from .exchange import Exchange
 from .part import Part
+from .plan import MAIN
 from .wire import Frame, Malformed, decode_header
 
 _STATUS_SECONDS = 0.2
@@ -59,6 +60,10 @@ class Peers:
     def notify(self, notice: Notice) -> None:
         self.announce(Told(notice=notice))
 
+    def end_source(self, name: str) -> None:
+        home = self.part.layout.homes[name]
+        self.exchange.send(home if home in self.peers else MAIN, Enough(source=name))
+
     def settled(self) -> bool:
         if not self.said_done and not any(sender.budget.messages for sender in self._senders.values()):
             self.said_done = True
@@ -100,6 +105,10 @@ class Peers:
             self.greeted_by(envelope)
         elif isinstance(envelope, Told):
             self.part.on_notice(envelope.notice)
+        elif isinstance(envelope, Enough):
+            if envelope.source not in self.part.layout.homes:
+                raise Malformed("it asks for the end of an unknown block")
+            self.part.end_source(envelope.source)
         elif isinstance(envelope, Status):
             self.part.remote_stats = self.part.remote_stats | envelope.blocks
             (self.done if envelope.done else self.running).add(envelope.sender)

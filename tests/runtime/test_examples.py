@@ -13,7 +13,7 @@ SCENARIO = {"antennas": 16, "users": 60, "frames": 3, "seed": 5}
 
 
 def small(name, path):
-    return Graph.load(name).set("source", scenario=SCENARIO).set("packets", path=path)
+    return Graph.load(name).set("source", scenario=SCENARIO).set("sink", path=path)
 
 
 @pytest.fixture(scope="module")
@@ -42,7 +42,9 @@ def test_two_hosts_give_the_same_lines(in_threads, tmp_path):
 def test_processes_give_the_same_lines(in_threads, tmp_path):
     """Every kind of message crosses once, with as few processes as that takes."""
     graph = (
-        small("crowd", tmp_path / "packets").set("sync", placement="process").set("filter", placement="tcp")
+        small("crowd", tmp_path / "packets")
+        .set("synchronizer", placement="process")
+        .set("filter", placement="tcp")
     )
     graph.set("canceller", placement="process").run()
     assert (tmp_path / "packets").read_text() == (in_threads / "packets").read_text()

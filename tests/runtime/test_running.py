@@ -152,6 +152,14 @@ def test_bad_input_found_while_running_stays_bad_input(placement):
         graph.run()
 
 
+@pytest.mark.parametrize("placement", ["thread", "process"])
+def test_a_block_that_has_had_enough_ends_its_source_in_good_order(placement):
+    graph = Graph.chain(ramp=lab.Ramp, gain=lab.Gain(), sink=lab.Satisfied).set("ramp", count=10**9)
+    outcome = graph.place(placement).run()
+    assert outcome.blocks["sink"].items == outcome.blocks["ramp"].items
+    assert not outcome.interrupted and not outcome.notices
+
+
 def test_a_block_that_yields_the_wrong_thing_is_named():
     class Careless(Block):
         takes = gives = Samples

@@ -106,6 +106,13 @@ class Grumbler(Block):
         yield message
 
 
+class Satisfied(Block):
+    takes = Samples
+
+    def work(self, message):
+        yield Notice("enough", "one is enough", warning=False)
+
+
 class Faulty(Marked):
     takes = gives = Samples
     when: str = "work"
