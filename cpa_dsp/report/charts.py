@@ -70,7 +70,7 @@ class Chart:
 
     @property
     def y_ticks(self) -> list[tuple[float, str]]:
-        return [(self.y(value), _tick_text(value)) for value in self.up.ticks(self.height // 40)]
+        return [(self.y(value), _short_text(value)) for value in self.up.ticks(self.height // 40)]
 
     def box(self, left: float, right: float, bottom: float, top: float) -> str:
         x, y = self.x(left), self.y(bottom)
@@ -93,6 +93,15 @@ class Chart:
 
 def _tick_text(value: float) -> str:
     return f"{value:,.12g}".replace("-", "−")
+
+
+def _short_text(value: float) -> str:
+    """
+    >>> _short_text(800), _short_text(2_500_000)
+    ('800', '2.5M')
+    """
+    power = sum(value >= step for step in (1e3, 1e6, 1e9))
+    return _tick_text(value / 1000**power) + ("", "k", "M", "G")[power]
 
 
 def from_zero(

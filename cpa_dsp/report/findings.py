@@ -1,5 +1,6 @@
 """Everything that the report has gathered so far."""
 
+import math
 from collections import Counter
 
 from ..messages import Notice, Packets, Samples, Stream
@@ -8,7 +9,7 @@ from .constellations import Constellations
 from .tallies import FrameSeries, NotableFrames, SinrCounts
 
 MEASURED_IN_FULL = 1 << 20
-"""Antenna health is measured on this many values (samples × antennas), then on one in `MEASURED_ONE_IN`."""
+"""Values (samples × antennas). Antenna health rests on ever fewer of those that follow."""
 MEASURED_ONE_IN = 1024
 _LEAST_MEASURED = 1 << 16
 _MOST_NOTICES = 40
@@ -33,7 +34,7 @@ class Findings:
         self.source, antennas = message.stream, message.stream.antennas
         self.health = self.health or HealthMeter(antennas)
         self.samples += len(message)
-        due = MEASURED_IN_FULL // antennas + self.samples // MEASURED_ONE_IN - self.health.samples
+        due = _measured_values(self.samples * antennas) // antennas - self.health.samples
         if due >= len(message) or due * antennas >= _LEAST_MEASURED:
             self.health.add(message.data[:due])
 
@@ -52,3 +53,10 @@ class Findings:
             self.notices.append(notice)
         else:
             self.unlisted_notices += 1
+
+
+def _measured_values(seen: int) -> int:
+    """Return how many of the values seen so far should have been measured."""
+    if seen <= MEASURED_IN_FULL:
+        return seen
+    return round(MEASURED_IN_FULL * (1 + math.log(seen / MEASURED_IN_FULL))) + seen // MEASURED_ONE_IN

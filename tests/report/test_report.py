@@ -3,6 +3,7 @@ import pickle
 import re
 import shutil
 import subprocess
+import threading
 
 import numpy as np
 import pytest
@@ -13,7 +14,7 @@ from cpa_dsp.packets import FrameSummary
 from cpa_dsp.report import Report
 from cpa_dsp.report.constellations import Constellations
 from cpa_dsp.report.tallies import MAX_BINS, FrameSeries, NotableFrames, SinrCounts
-from cpa_dsp.runtime import BlockStats, Outcome
+from cpa_dsp.runtime import BlockStats, Graph, Outcome
 from tests.support.sigmf_files import noise
 
 LINK = Link(slots=4, slot_length=64, pilots=4, replicas=2)
@@ -154,3 +155,37 @@ def test_a_browser_builds_every_part(tmp_path):
     result = subprocess.run(command, capture_output=True, text=True, check=True)
     assert result.stdout.count("</svg>") == 8
     assert ":CONSOLE" not in result.stderr  # where it reports a malformed path or a blocked request
+
+
+def test_an_antenna_that_fails_late_in_a_long_stream_is_seen(tmp_path):
+    report, data = Report("run"), noise(1 << 16, 3)
+    for number in range(100):
+        data[:, 2] *= np.nan if number == 80 else 1
+        report.add_samples(Samples(stream=STREAM, start=number << 16, data=data))
+    assert re.search(r"1 of 3 showed a fault, in the 1,\d+,\d+ samples", page(report, tmp_path))
+
+
+def test_a_real_run_s_symbols_tighten_with_cancellation():
+    link = {"slots": 8, "slot_length": 128, "pilots": 8, "replicas": 2}
+    scenario = {"antennas": 64, "users": 20, "frames": 3, "snr_db": 20}
+    graph = Graph.load("decode").replace("source", "cpa_blocks:Simulator", link=link, scenario=scenario)
+    graph = graph.set("canceller", receiver="paper", keep_symbols=True).remove("sink")
+    constellations = Constellations()
+    lock = threading.Lock()
+
+    def tap(message):
+        with lock:
+            (constellations.add_packets if isinstance(message, Packets) else constellations.add_decisions)(
+                message
+            )
+
+    graph.run(taps={"demodulator": tap, "canceller": tap})
+    first = [packet for packet in constellations.packets if packet.round == 0]
+    later = [packet for packet in constellations.packets if packet.round > 0]
+    assert first and later
+    for packet in first:
+        np.testing.assert_array_equal(np.sign(packet.before.view("f4")), np.sign(packet.after.view("f4")))
+    spread = {
+        stage: np.std([np.abs(getattr(p, stage).view("f4")) for p in later]) for stage in ("before", "after")
+    }
+    assert spread["after"] < spread["before"]
