@@ -8,7 +8,8 @@ from cpa_dsp.air.link import MAX_ANTENNAS, Link
 from cpa_dsp.errors import InputError
 from cpa_dsp.gnuradio.addresses import sender_addresses, subscription_key
 from cpa_dsp.gnuradio.backlog import DEFAULT_MIB, Backlog
-from cpa_dsp.gnuradio.feed import Ending, Feed
+from cpa_dsp.gnuradio.feed import Feed
+from cpa_dsp.gnuradio.framing import Ending, Framing
 from cpa_dsp.messages import Samples, Stream
 from cpa_dsp.runtime.block import Block, Output
 
@@ -30,6 +31,8 @@ class GnuRadioSource(Block):
     sample_rate: float | None = None
     """In hertz. By default the first `rx_rate` tag gives it, and `rx_freq` the frequency."""
     frequency: float | None = None
+    link_rate: float | None = None
+    """The link's own sample rate, where a `Tuner` follows: it sets how long a frame is here."""
     tags: bool = False
     """The sender passes tags. Only then can loss be seen."""
     pub: bool = False
@@ -47,12 +50,12 @@ class GnuRadioSource(Block):
     """End when nothing has come for this many seconds."""
 
     def check(self) -> None:
-        for name in ("sample_rate", "buffer_mib", "samples", "frames", "idle_timeout"):
+        for name in ("sample_rate", "link_rate", "buffer_mib", "samples", "frames", "idle_timeout"):
             value = getattr(self, name)
             if value is not None and not 0 < value < math.inf:
                 raise InputError(f"{name} must be a number above 0, not {value}")
         subscription_key(self.pub, self.key)
-        Ending.of(self._stream().link, self.samples, self.frames, self.idle_timeout)
+        Ending.of(self._framing(), self.samples, self.frames, self.idle_timeout)
 
     def _stream(self) -> Stream:
         sockets = len(sender_addresses(self.address))
@@ -66,10 +69,18 @@ class GnuRadioSource(Block):
             link.check_antennas(antennas)
         return Stream(antennas=antennas, link=link, sample_rate=self.sample_rate, frequency=self.frequency)
 
+    def _framing(self) -> Framing | None:
+        link = self._stream().link
+        if self.link_rate is None:
+            return link and Framing.of(link)
+        if self.sample_rate is None:
+            raise InputError("resampling to the link's rate needs the sender's sample rate; give it")
+        return link and Framing.of(link, self.sample_rate / self.link_rate)
+
     def start(self) -> None:
-        stream, key = self._stream(), subscription_key(self.pub, self.key)
-        backlog = Backlog(stream.antennas, stream.link, int(self.buffer_mib * 2**20), lossless=self.lossless)
-        ending = Ending.of(stream.link, self.samples, self.frames, self.idle_timeout)
+        stream, framing, key = self._stream(), self._framing(), subscription_key(self.pub, self.key)
+        backlog = Backlog(stream.antennas, framing, int(self.buffer_mib * 2**20), lossless=self.lossless)
+        ending = Ending.of(framing, self.samples, self.frames, self.idle_timeout)
         self._feed = Feed(sender_addresses(self.address), stream, backlog, ending, tags=self.tags, key=key)
 
     def generate(self) -> Output:

@@ -76,7 +76,12 @@ class LiveOptions:
         return bool(addresses)
 
     def source_settings(
-        self, inputs: Sequence[str], link_keys: dict[str, Any], sample_rate: float | None, frames: int | None
+        self,
+        inputs: Sequence[str],
+        link_keys: dict[str, Any],
+        sample_rate: float | None,
+        frames: int | None,
+        link_rate: float | None = None,
     ) -> dict[str, Any]:
         """Return the settings of a `GnuRadioSource`. Flags win over what `--like` says."""
         addresses = sender_addresses(inputs)
@@ -93,6 +98,7 @@ class LiveOptions:
             "antennas": antennas,
             "link": link.to_keys(),
             "sample_rate": like.sample_rate if like and sample_rate is None else sample_rate,
+            "link_rate": link_rate,
             "frequency": like.frequency if like else None,
             "tags": self.tags,
             "pub": self.sub or bool(self.key),

@@ -7,8 +7,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..air.link import Link
 from ..messages import Notice
+from .framing import Framing
 from .timeline import Run
 from .wire import VALUE
 
@@ -42,11 +42,11 @@ class Backlog:
     the frames at its ends: few long runs cost less than many short ones. With `lossless`, `put` waits.
     """
 
-    def __init__(self, antennas: int, link: Link | None, capacity: int, *, lossless: bool) -> None:
-        self._antennas, self._link, self._lossless = antennas, link, lossless
+    def __init__(self, antennas: int, framing: Framing | None, capacity: int, *, lossless: bool) -> None:
+        self._antennas, self.framing, self._lossless = antennas, framing, lossless
         row_bytes = antennas * VALUE.itemsize
         self._page_rows = max(1, min(PAGE_BYTES, capacity // 4) // row_bytes)
-        self._frame = link.frame_samples if link else self._page_rows
+        self._frame = framing.length if framing else self._page_rows
         self._capacity = max(capacity // row_bytes, 2 * self._frame)  # in samples, as is `_held`
         self._held = 0
         self._page, self._filled = np.empty((0, antennas), VALUE), 0
@@ -145,9 +145,9 @@ class Backlog:
         count, self._untold_drops = self._untold_drops, 0
         self._next_telling = now + _SECONDS_BETWEEN_DROP_NOTICES
         sample = self._first_untold * self._frame
-        if self._link is None:
+        if self.framing is None:
             what = f"{count} block(s) of {self._frame} samples from sample {sample} on"
-        elif self._link.beacon_length:
+        elif not self.framing.fixed:
             what = f"{count} frame length(s) from sample {sample} on, which also cuts the frames at both ends"
         else:
             what = f"{count} frame(s) from frame {self._first_untold} on"

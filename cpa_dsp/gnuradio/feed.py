@@ -1,17 +1,16 @@
 """A live stream: a thread drains the sockets into a backlog, however slow the graph is."""
 
-import math
 import threading
 import time
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import zmq
 
-from ..air.link import Link
 from ..errors import InputError, RunError
 from ..messages import Notice, Samples, Stream
 from .backlog import Backlog
+from .framing import Ending
 from .inlet import Inlet
 from .merge import Merger
 from .timeline import Run, Timeline
@@ -21,34 +20,6 @@ _TICK_SECONDS = 0.025
 _QUIET_SECONDS = 2.0
 _REMINDER_SECONDS = 30.0
 _MERGE_BYTES = 256 << 20
-_TAIL_SYMBOLS = 32  # of the last pulses, which the matched filter needs
-
-
-@dataclass(frozen=True)
-class Ending:
-    """When a feed ends by itself."""
-
-    samples: float = math.inf
-    """At this sample index."""
-    idle_seconds: float = math.inf
-    """Or when no message has come for this long."""
-    enough: float = math.inf
-    """Or when the sender goes quiet at or beyond this index."""
-
-    @classmethod
-    def of(cls, link: Link | None, samples: int | None, frames: int | None, idle: float | None) -> "Ending":
-        """Return the first of these ends. A beacon link's frames lie anywhere, but take a least time."""
-        last, enough = samples or math.inf, math.inf
-        if frames and link is None:
-            raise InputError("frames cannot be counted with no link; give one, or count samples")
-        if frames and link:
-            span = frames * link.frame_samples
-            enough = span - link.samples_per_symbol + 1 - span // 10_000  # a clock may run 100 ppm slow
-            if not link.beacon_length:
-                tail = _TAIL_SYMBOLS * link.samples_per_symbol if link.waveform == "rrc" else 0
-                last = min(last, span + tail)
-                enough = enough if tail else math.inf
-        return cls(last, idle or math.inf, enough)
 
 
 class Feed:
@@ -65,7 +36,7 @@ class Feed:
         key: bytes | None,
     ) -> None:
         self._stream, self.backlog, self._ending, self._key = stream, backlog, ending, key
-        self._timeline = Timeline(stream.link, stream.sample_rate, stream.frequency)
+        self._timeline = Timeline(backlog.framing, stream.sample_rate, stream.frequency)
         self._merger = Merger(len(addresses), _MERGE_BYTES) if len(addresses) > 1 else None
         self._position = 0
         self._last_heard = self._next_reminder = time.monotonic()

@@ -16,6 +16,7 @@ _MESSAGE_BYTES = 256 << 10
 _MESSAGE_SECONDS = 0.005
 _MOST_LATE_SECONDS = 1.0
 _LONGEST_PAUSE_SECONDS = 1.0
+_TRIES_FOR_A_SLOW_READER = 10  # of 0.1 s; beyond them it is taken to have gone
 _MOST_ZEROS = 1 << 22  # samples
 
 
@@ -96,8 +97,8 @@ class Player:
         tries = 0
         while not self._outlet.send(content, 0.1, self._key):
             tries += 1
-            if tries == (20 if self._due else 1):
+            if tries == (_TRIES_FOR_A_SLOW_READER if self._due else 1):
                 yield Notice("waiting", f"waiting for a reader at {self._outlet.address}", warning=False)
             yield None
-        if self._due is None:
+        if self._due is None or tries >= _TRIES_FOR_A_SLOW_READER:
             self._due = time.monotonic()

@@ -12,8 +12,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..air.link import Link
 from ..messages import Notice
+from .framing import Framing
 from .wire import Piece, Tag
 
 LONGEST_OVERFLOW = 3600.0  # seconds; a longer leap means that the radio's clock was set
@@ -44,11 +44,13 @@ class Timeline:
     multiples of the frame length: over gaps, over restarts, and when we join a sender late.
     """
 
-    def __init__(self, link: Link | None, sample_rate: float | None, frequency: float | None = None) -> None:
+    def __init__(
+        self, framing: Framing | None, sample_rate: float | None, frequency: float | None = None
+    ) -> None:
         self.sample_rate = sample_rate
         """As given, until an `rx_rate` tag says otherwise."""
         self.frequency = frequency
-        self._frame = link.frame_samples if link and not link.beacon_length else 1
+        self._frame = framing.length if framing and framing.fixed else 1
         self._shift = 0  # our index less the sender's
         self._expected: int | None = None  # the sender's next offset
         self._stamp: _Stamp | None = None

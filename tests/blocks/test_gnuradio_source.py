@@ -121,6 +121,13 @@ def test_frames_end_a_beacon_link_only_when_there_may_have_been_so_many(address,
         assert spans(running.to_the_end()) == [(0, 260)]
 
 
+def test_frames_are_counted_at_the_senders_rate(address):
+    rates = {"sample_rate": 3e6, "link_rate": 1e6}
+    with peer(zmq.PUSH, bind=address) as sender, source(address, frames=2, **rates) as running:
+        send(sender, 0, 1000, tags=False)
+        assert spans(running.to_the_end()) == [(0, 3 * (200 + 32))]  # and the resampler's tail
+
+
 def test_the_idle_timeout_ends_a_stream_but_no_stream_is_an_error(address):
     with source(address, idle_timeout=0.1) as running, pytest.raises(RunError, match="start the sender"):
         running.to_the_end()

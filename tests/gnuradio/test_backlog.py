@@ -6,7 +6,7 @@ import pytest
 from cpa_dsp.gnuradio.backlog import PAGE_BYTES, Backlog
 from cpa_dsp.gnuradio.timeline import Run
 from cpa_dsp.messages import Notice
-from tests.support.live import BEACON_LINK, LINK, joined, notices, ramp, spans
+from tests.support.live import FLOATING, GRID, joined, notices, ramp, spans
 
 FRAME_BYTES = 100 * 2 * 8
 
@@ -22,7 +22,7 @@ def empty(backlog):
 
 
 def test_small_messages_are_gathered_up_to_a_page():
-    backlog, rows = Backlog(2, LINK, 1 << 30, lossless=False), PAGE_BYTES // 16
+    backlog, rows = Backlog(2, GRID, 1 << 30, lossless=False), PAGE_BYTES // 16
     put(backlog, 0, rows + 500, size=1000)
     runs = empty(backlog)
     assert [len(run.data) for run in runs] == [rows, 500]
@@ -30,14 +30,14 @@ def test_small_messages_are_gathered_up_to_a_page():
 
 
 def test_a_few_samples_do_not_wait_for_more():
-    backlog = Backlog(2, LINK, 1 << 30, lossless=False)
+    backlog = Backlog(2, GRID, 1 << 30, lossless=False)
     put(backlog, 0, 3)
     assert len(backlog.take(60).data) == 3
 
 
-@pytest.mark.parametrize(("link", "words"), [(LINK, "6 frame(s)"), (BEACON_LINK, "cuts the frames")])
-def test_whole_frames_are_dropped_and_counted(link, words):
-    backlog = Backlog(2, link, 4 * FRAME_BYTES, lossless=False)
+@pytest.mark.parametrize(("framing", "words"), [(GRID, "6 frame(s)"), (FLOATING, "cuts the frames")])
+def test_whole_frames_are_dropped_and_counted(framing, words):
+    backlog = Backlog(2, framing, 4 * FRAME_BYTES, lossless=False)
     put(backlog, 0, 950)
     items = [backlog.take(1) for _ in range(5)]
     put(backlog, 950, 1200)
@@ -50,7 +50,7 @@ def test_whole_frames_are_dropped_and_counted(link, words):
 
 
 def test_lossless_holds_the_writer_back():
-    backlog = Backlog(2, LINK, 2 * FRAME_BYTES, lossless=True)
+    backlog = Backlog(2, GRID, 2 * FRAME_BYTES, lossless=True)
     writer = threading.Thread(target=lambda: (put(backlog, 0, 2000), backlog.close()))
     writer.start()
     writer.join(0.2)
@@ -62,7 +62,7 @@ def test_lossless_holds_the_writer_back():
 
 
 def test_a_flood_of_notices_keeps_its_count_in_bounded_memory():
-    backlog = Backlog(2, LINK, FRAME_BYTES, lossless=False)
+    backlog = Backlog(2, GRID, FRAME_BYTES, lossless=False)
     for number in range(1500):
         backlog.tell(Notice("gap" if number % 3 else "clock", "text"))
     items = empty(backlog)

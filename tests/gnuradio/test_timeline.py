@@ -8,7 +8,7 @@ from cpa_dsp.gnuradio.reader import Reader
 from cpa_dsp.gnuradio.timeline import Timeline
 from cpa_dsp.gnuradio.wire import Piece, Tag
 from cpa_dsp.messages import Notice
-from tests.support.live import BEACON_LINK, LINK, joined, message, notices, ramp, spans
+from tests.support.live import FLOATING, GRID, joined, message, notices, ramp, spans
 
 RATE = 25e6
 
@@ -19,8 +19,8 @@ def stamp(offset, sample):
     return Tag(offset, "rx_time", (UInt64(1_700_000_000 + seconds), rest / RATE))
 
 
-def place(*pieces, link=LINK, rate=RATE):
-    timeline = Timeline(link, rate)
+def place(*pieces, framing=GRID, rate=RATE):
+    timeline = Timeline(framing, rate)
     return [
         item
         for start, stop, *tags in pieces
@@ -85,14 +85,14 @@ def test_a_restart_moves_on_to_the_next_frame():
     assert gaps(items) == [("restart", 130, None)]
     assert spans(items) == [(0, 130), (200, 300)]
     assert spans(place((0, 530), (220, 300))) == [(0, 530), (620, 700)]
-    assert spans(place((0, 130), (0, 50), link=BEACON_LINK)) == [(0, 130), (131, 181)]
+    assert spans(place((0, 130), (0, 50), framing=FLOATING)) == [(0, 130), (131, 181)]
 
 
 def test_a_late_subscriber_starts_at_the_next_frame():
     items = place((1230, 1250), (1250, 1400))
     assert spans(items) == [(0, 100)]
     assert np.array_equal(joined(items), ramp(1300, 1400))
-    assert spans(place((1230, 1400), link=BEACON_LINK)) == [(0, 170)]
+    assert spans(place((1230, 1400), framing=FLOATING)) == [(0, 170)]
 
 
 numbers = st.floats() | st.integers(-(2**63), 2**63 - 1) | st.sampled_from([0, 1, 0.5, 1e6])
@@ -110,7 +110,7 @@ messages = st.builds(
 @settings(max_examples=100)
 @given(st.lists(st.tuples(messages, st.integers(0, 200), st.binary(max_size=2)), max_size=6))
 def test_damaged_messages_never_raise_or_turn_the_stream_back(sent):
-    reader, timeline = Reader("here", 2, tags=True, key=None), Timeline(LINK, 1e6)
+    reader, timeline = Reader("here", 2, tags=True, key=None), Timeline(GRID, 1e6)
     items = list(reader.read([message(0, ramp(0, 1))])) + list(reader.read([message(1, ramp(1, 2))]))
     for content, position, damage in sent:
         items += reader.read([content[:position] + damage + content[position + len(damage) :]])

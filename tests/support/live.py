@@ -8,11 +8,13 @@ import numpy as np
 import zmq
 
 from cpa_dsp.air.link import Link
+from cpa_dsp.gnuradio.framing import Framing
 from cpa_dsp.gnuradio.wire import pack_header
 from cpa_dsp.messages import Notice, Samples
 
 LINK = Link(slots=2, slot_length=50, pilots=4, replicas=1)  # 100 samples a frame
 BEACON_LINK = Link(slots=2, slot_length=42, pilots=4, replicas=1, beacon_length=16)  # and here too
+GRID, FLOATING = Framing.of(LINK), Framing.of(BEACON_LINK)
 
 
 def free_address():
