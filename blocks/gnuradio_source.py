@@ -71,11 +71,13 @@ class GnuRadioSource(Block):
 
     def _framing(self) -> Framing | None:
         link = self._stream().link
+        if link is None:
+            return None
         if self.link_rate is None:
-            return link and Framing.of(link)
+            return Framing.of(link)
         if self.sample_rate is None:
             raise InputError("resampling to the link's rate needs the sender's sample rate; give it")
-        return link and Framing.of(link, self.sample_rate / self.link_rate)
+        return Framing.of(link, self.sample_rate / self.link_rate)
 
     def start(self) -> None:
         stream, framing, key = self._stream(), self._framing(), subscription_key(self.pub, self.key)

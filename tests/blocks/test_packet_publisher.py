@@ -63,3 +63,9 @@ def test_a_frozen_subscriber_neither_stalls_the_run_nor_loses_in_silence(monkeyp
 def test_a_mistyped_format_is_named():
     with pytest.raises(InputError, match="did you mean 'pdu'"):
         PacketPublisher(address="5555", format="pdus").check()
+
+
+def test_binding_beyond_loopback_warns_once(monkeypatch):
+    monkeypatch.setattr("cpa_dsp.gnuradio.outlet.is_loopback", lambda address: False)
+    told = PacketPublisher(address=free_address(), patience=0).run([packets(0)] * 2)
+    assert ["anyone can read it" in notice.text for notice in told] == [True]
