@@ -14,7 +14,7 @@ from .numbering import RECOVERED_FRAMES, FrameCounter
 from .reader import FrameReader, Step
 from .scanner import Scanner
 from .skew import SkewEstimate
-from .slots import DamageLog, SlotBatch, batch_slots
+from .slots import DamageLog, SlotBatch, batch_slots, beyond_the_end
 
 _PATIENCE = 1 << 22  # samples, or 16 frames if that is more, before a live user hears of no beacon
 _KEPT_FRAMES = (
@@ -67,9 +67,7 @@ class BeaconFramer:
             yield from self._batched(self._recover(frame, time, math.inf))
         if self._counter.number < 0:
             yield self._no_beacon("in")
-        elif self._counter.number < self._wanted.start:
-            text = f"there is no frame {self._wanted.start}: the last one found is {self._counter.number}"
-            yield Notice("beacon", text)
+        yield from beyond_the_end(self._wanted, self._counter.number + 1)
 
     @property
     def _is_done(self) -> bool:

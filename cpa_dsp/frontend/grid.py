@@ -10,7 +10,7 @@ from ..messages import Notice
 from .buffer import SampleBuffer
 from .filters import Timing
 from .pulse import matched_filter
-from .slots import DamageLog, SlotBatch, batch_slots
+from .slots import DamageLog, SlotBatch, batch_slots, beyond_the_end
 
 
 class GridFramer:
@@ -39,6 +39,7 @@ class GridFramer:
         whole_slots = (end + link.samples_per_symbol - 1) // self._length
         frames = -(-whole_slots // link.slots)
         yield from self._cut(frames * link.slots, "the samples end early")
+        yield from beyond_the_end(self._wanted, frames)
         left = end - frames * link.frame_samples
         is_pulse_tail = link.waveform == "rrc" and frames > 0
         if left > 0 and frames in self._wanted and not is_pulse_tail:

@@ -85,7 +85,7 @@ class GainEstimate:
         levels[usable] -= np.median(levels[usable])
         if coherence < _CROWD:
             own = squared.sum(axis=0) / np.maximum(pairs.sum(axis=0), 1)
-            alone = (own < coherence / 8) & (pairs.sum(axis=0) >= 6) & (coherence > 16 / self._weight.max())
+            alone = (own < coherence / 6) & (pairs.sum(axis=0) >= 6) & (coherence > 10 / self._weight.max())
             self.deaf = (levels < _DEAD_LEVEL) | ((levels < _WEAK_LEVEL) & (alone | self.deaf))
         self._settle(levels, usable & ~self.deaf, coherence)
 
@@ -99,4 +99,6 @@ class GainEstimate:
         scattered = errors.var() > _TOLERANCE**2 / 2 + coherence * (2 + 30 / len(errors))
         if stands_out.any() or scattered:
             trust = levels[usable].var() / (levels[usable].var() + coherence)
-            self.levels = np.where(usable, levels * np.where(np.abs(levels) > 4 * spread, 1, trust), 0)
+            self.levels = np.where(
+                usable, levels * np.where(np.abs(levels) > 4 * spread, 1, trust), self.levels
+            )

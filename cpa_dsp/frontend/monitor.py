@@ -10,6 +10,7 @@ from .health import Fault, find_faults
 from .levels import DcEstimate, GainEstimate
 
 _FEWEST_ROWS = 32
+_GLITCH = 0.3  # of an antenna's energy, in one sample
 _PROBATION = 8  # windows without its fault before a muted antenna is heard again
 
 
@@ -43,7 +44,8 @@ class Monitor:
             faults = [fault for fault in find_faults(rows, mean, power) if not lost[fault.antenna]]
             self._muted_for = np.maximum(self._muted_for - 1, 0)
             self._muted_for[[fault.antenna for fault in faults if fault.mute]] = _PROBATION
-            self._gain.update(centred, power, (power > 0) & (self._muted_for == 0), worth)
+            has_glitch = np.abs(centred).max(axis=0) ** 2 > _GLITCH * len(rows)
+            self._gain.update(centred, power, (power > 0) & (self._muted_for == 0) & ~has_glitch, worth)
             for antenna in np.flatnonzero(self._gain.deaf).tolist():
                 faults.append(Fault(antenna, "dead", "is dead: it is far weaker than the others", True))
             yield from self._warnings(faults, sample)

@@ -10,6 +10,7 @@ from ..messages import Notice
 RECOVERED_FRAMES = 2
 """The most frames that are read before a beacon, when their own beacons were lost."""
 _CLOCK_TOLERANCE = 1e-4
+_TIMING_ERROR = 0.05  # samples: a spacing this near a whole number is that of radios that share a clock
 
 
 class FrameCounter:
@@ -43,7 +44,7 @@ class FrameCounter:
             if not self._spacings:
                 frames = math.floor((spacing + self._slack(spacing)) / self._length)
             missed, cause = min(max(frames - 1, 0), room), "fell in a gap"
-            fits &= missed == frames - 1
+            fits &= missed == frames - 1 and _CLOCK_TOLERANCE * spacing < self._length
         elif (
             fits
             and 1 < frames <= RECOVERED_FRAMES + 1
@@ -77,7 +78,8 @@ class FrameCounter:
     @property
     def _period(self) -> float:
         """The mean spacing of the beacons; until one is seen, that of frames back to back."""
-        return sum(self._spacings) / len(self._spacings) if self._spacings else self._length
+        mean = sum(self._spacings) / len(self._spacings) if self._spacings else self._length
+        return round(mean) if abs(mean - round(mean)) < _TIMING_ERROR else mean
 
     @property
     def _is_even(self) -> bool:
@@ -99,7 +101,7 @@ class FrameCounter:
             f"{missed} beacon{'s' * (missed > 1)} {cause}, so the one at sample {round(self.time)} "
             f"begins frame {self.number}"
         )
-        doubt = "" if is_exact else "; that is an estimate, as the frames' spacing is uneven or not yet known"
+        doubt = "" if is_exact else "; that is an estimate, as the frames' spacing is not known well enough"
         return Notice(
             "beacon", text + doubt, details={"frame": self.number, "missed": missed, "exact": is_exact}
         )

@@ -29,6 +29,12 @@ def batch_slots(link: Link, antennas: int) -> int:
     return max(BATCH_VALUES // (link.slot_length * antennas), 1)
 
 
+def beyond_the_end(wanted: range, frames: int) -> Iterator[Notice]:
+    """Yield a warning if a stream of `frames` frames ended before the first one wanted."""
+    if 0 < frames <= wanted.start:
+        yield Notice("no_frames", f"there is no frame {wanted.start}: the last is frame {frames - 1}")
+
+
 class DamageLog:
     """Gives one warning for each frame that has damaged slots, when the frame ends."""
 

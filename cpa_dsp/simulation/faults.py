@@ -38,10 +38,10 @@ class ArrayFaults:
         parts[:] = (np.clip(np.floor(parts / step), -levels, levels - 1) + np.float32(0.5)) * step
 
     def _mean_power(self) -> float:
-        """Return the expected power of a sample during a slot that holds at least one user."""
+        """Return the strongest antenna's expected power during a slot that holds at least one user."""
         scenario, link = self._scenario, self._scenario.link
         activity = link.activity or (link.replicas or 0) / link.slots
         spread = scenario.near_far_db * np.log(10) / 10
         user_power = np.sinh(spread) / spread if spread else 1.0
         signal = max(scenario.users * activity, 1) * user_power / link.samples_per_symbol
-        return float((signal + scenario.noise_power) * np.mean(self.gains**2) + scenario.dc**2)
+        return float((signal + scenario.noise_power) * self.gains.max() ** 2 + scenario.dc**2)

@@ -95,7 +95,7 @@ class Scenario:
     dead_antennas: int = 0
     """This many antennas give zeros."""
     adc_bits: int | None = None
-    """Quantise I and Q to this many bits, with full scale at four times their mean RMS."""
+    """Quantise I and Q to this many bits, with full scale at four times the strongest antenna's RMS."""
 
     def __post_init__(self) -> None:
         self._check_numbers()
