@@ -1,0 +1,102 @@
+"""A sweep that keeps its frames in a folder, so that it carries on from where it was stopped."""
+
+import csv
+import hashlib
+import io
+import json
+from collections.abc import Callable, Sequence
+from functools import cache, partial
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+from ..cluster import Workers
+from ..errors import InputError
+from ..files.output import write_text
+from .grid import parameters
+from .journal import NAME, Journal
+from .measure import Measurement, Stop, Trial, run_trials
+from .plots import plot_sweep
+from .point import Point, Tally
+
+CSV_VERSION = 1
+OUTPUTS = ("results.csv", "loss.png", "throughput.png")
+
+
+def run_sweep(
+    points: Sequence[Point],
+    varied: Sequence[str],
+    stop: Stop,
+    folder: str | PathLike[str],
+    workers: Workers,
+    on_progress: Callable[[float], None] = lambda share: None,
+) -> list[Measurement]:
+    """Measure points that differ in the parameters `varied`, and write the table and plots to `folder`.
+
+    Frames already in the folder's journal are not run again. The values of the varied parameters and the
+    stopping rule may differ from an earlier run's, since they change no frame; all else must be the same.
+    """
+    folder, digest = Path(folder), cache(_digest)
+    described = {point: parameters(point) for point in points}
+    for values in described.values():
+        values["channel_file"] = values["channel_file"] and digest(values["channel_file"])
+    keys = {point: _key(values) for point, values in described.items()}
+    fixed = {
+        name: value
+        for name, value in described[points[0]].items()
+        if name not in varied and all(values[name] == value for values in described.values())
+    }
+    with Journal(folder, {"command": "sweep", "varied": sorted(varied), **fixed}, OUTPUTS) as journal:
+        trials = [Trial(point, stop, partial(_recorded, journal, point, keys[point])) for point in points]
+        on_progress(_share_done(trials))
+        for trial, frames, tallies in run_trials(trials, workers):
+            for frame, tally in zip(frames, tallies, strict=True):
+                journal.put([keys[trial.point], frame], tally)
+            on_progress(_share_done(trials))
+        results = [trial.measurement() for trial in trials]
+        write_text(folder / OUTPUTS[0], csv_text([_row(result, varied) for result in results]))
+        plot_sweep(results, varied, folder / OUTPUTS[1], folder / OUTPUTS[2])
+    return results
+
+
+def _key(values: dict[str, Any]) -> str:
+    return hashlib.sha256(json.dumps(values, sort_keys=True).encode()).hexdigest()[:16]
+
+
+def _digest(path: str) -> str:
+    with open(path, "rb") as file:
+        return f"sha256:{hashlib.file_digest(file, 'sha256').hexdigest()[:16]}"
+
+
+def _recorded(journal: Journal, point: Point, key: str, frame: int) -> Tally | None:
+    match journal.get([key, frame]):
+        case None:
+            return None
+        case [int(decoded), int(false)] if 0 <= decoded <= point.scenario.users and false >= 0:
+            return Tally(decoded, false)
+    raise InputError(f"{NAME} holds an impossible count for frame {frame} of point {key}; delete that line")
+
+
+def _share_done(trials: Sequence[Trial]) -> float:
+    return sum(trial.share_done for trial in trials) / len(trials)
+
+
+def _row(result: Measurement, varied: Sequence[str]) -> dict[str, Any]:
+    values = parameters(result.point)
+    row = {name: values[name] for name in varied}
+    for name in ("loss", "throughput"):
+        row |= dict(zip((name, f"{name}_low", f"{name}_high"), getattr(result, name), strict=True))
+    counts = {name: getattr(result, name) for name in ("frames", "frames_with_loss", "sent", "lost", "false")}
+    return row | counts | values
+
+
+def csv_text(rows: Sequence[dict[str, Any]]) -> str:
+    """Return rows as CSV, with the format's version in a last column and floats to ten digits."""
+    text = io.StringIO()
+    names = [*dict.fromkeys(name for row in rows for name in row), "format_version"]
+    writer = csv.DictWriter(text, names, lineterminator="\n")
+    writer.writeheader()
+    for row in rows:
+        cells = {name: f"{value:.10g}" if isinstance(value, float) else value for name, value in row.items()}
+        writer.writerow(cells | {"format_version": CSV_VERSION})
+    return text.getvalue()
