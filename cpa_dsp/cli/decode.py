@@ -13,6 +13,7 @@ from ..recordings import open_recording
 from ..recordings.metadata import pair_paths
 from .capture_options import capture_options
 from .decode_extras import Extras, check_outputs
+from .decode_many import decode_many, on_cluster, plan_tasks
 from .link_options import link_options
 from .live_options import LiveOptions, live_options
 
@@ -53,6 +54,7 @@ def _frame_range(text: str | None) -> tuple[int, int | None]:
     default="thread",
     help="Where the blocks run.",
 )
+@click.option("--scheduler", metavar="tcp://HOST:PORT", help="Decode on this Dask cluster.")
 @link_options
 @capture_options
 @live_options
@@ -66,19 +68,31 @@ def command(
     frame_log: Path | None,
     annotate: Path | None,
     placement: str,
+    scheduler: str | None,
     link_keys: dict[str, Any],
     link_file: Path | None,
     capture: dict[str, Any],
     live: LiveOptions,
     **settings: Any,
 ) -> None:
-    """Decode a recording, or a GNU Radio stream at tcp://HOST:PORT, to one JSON line a packet.
+    """Decode recordings, or a GNU Radio stream at tcp://HOST:PORT, to one JSON line a packet.
 
-    Link parameters come from the recording's cpa: keys, then --link, then flags; the later wins.
+    Link parameters come from the recording's cpa: keys, then --link, then flags; the later wins. With several
+    recordings, each line also names its own.
     """
     first, stop = _frame_range(frames)
     graph = receiver_graph(first_frame=first, frames=stop and stop - first, **settings).place(placement)
     is_live = live.is_live(inputs)
+    if scheduler is not None and placement != "thread":
+        raise InputError("--scheduler already places the work; remove --placement")
+    if len(inputs) > 1 and not is_live:
+        for_one = {"truth": truth, "report": report, "frame-log": frame_log, "annotate": annotate}
+        for name in (name for name, value in (for_one | {"publish": live.publish}).items() if value):
+            raise InputError(f"--{name} is for one recording, and {len(inputs)} are given; decode each alone")
+        tasks = plan_tasks(graph, inputs, link_keys, capture)
+        check_outputs([output], [link_file, *(path for task in tasks for path in task.files)])
+        decode_many(tasks, output, settings["workers"], scheduler)
+        return
     if is_live:
         for name in [*(capture.keys() - {"sample_rate"}), *["annotate"] * bool(annotate)]:
             raise InputError(f"--{name.replace('_', '-')} is for a recording, not a live stream; remove it")
@@ -86,8 +100,6 @@ def command(
         graph = graph.replace("source", "cpa_blocks:GnuRadioSource", **source)
         recording = open_recording(live.like) if live.like else None
     else:
-        if len(inputs) > 1:
-            raise InputError("give one recording")
         graph = with_recording(graph, inputs[0], link_keys, **capture)
         recording = open_recording(inputs[0], **capture | {"verify": False})
 
@@ -98,11 +110,12 @@ def command(
     graph = live.add_outputs(graph.set("sink", path=output), live=is_live)
     if frame_log:
         graph = graph.add("frame_log", "cpa_blocks:FrameLog", after="canceller", path=frame_log)
-    extras = Extras(graph, first, stop)
-    if truth:
-        extras.score(truth)
-    if annotate and recording:
-        extras.annotate(annotate, recording)
-    if report:
-        extras.report(report, inputs[0], settings["receiver"])
-    extras.run()
+    with on_cluster(graph, scheduler) as graph:
+        extras = Extras(graph, first, stop)
+        if truth:
+            extras.score(truth)
+        if annotate and recording:
+            extras.annotate(annotate, recording)
+        if report:
+            extras.report(report, inputs[0], settings["receiver"])
+        extras.run()
