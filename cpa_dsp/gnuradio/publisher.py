@@ -66,7 +66,10 @@ class Publisher:
             )
             yield Notice("subscriber", f"{text}; up to {QUEUE_MESSAGES} were left unsent")
 
-    def _wait_to_send(self, message: bytes) -> Iterator[None]:
+    def _wait_to_send(self, message: bytes) -> Iterator[Notice | None]:
+        if self._patience and not self._outlet.has_subscriber():
+            text = f"waiting up to {self._patience:g} s for a subscriber at {self._outlet.address}"
+            yield Notice("waiting", text, warning=False)
         deadline = time.monotonic() + self._patience
         while not self._outlet.send(message, min(0.1, self._patience)):
             if time.monotonic() >= deadline:

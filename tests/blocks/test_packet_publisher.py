@@ -32,7 +32,8 @@ def from_pdu(content):
 def test_a_subscriber_gets_what_the_lines_say(form, read):
     address, message = free_address(), packets(50)
     with peer(zmq.SUB, connect=address) as subscriber:
-        assert PacketPublisher(address=address, format=form, patience=30).run([message]) == []
+        told = PacketPublisher(address=address, format=form, patience=30).run([message])
+        assert not any(notice.warning for notice in told)
         received = [read(subscriber.recv()) for _ in range(50)]
     assert received == [json.loads(line) for line in packet_lines(message).splitlines()]
 
@@ -48,7 +49,7 @@ def test_a_slow_subscriber_loses_nothing(monkeypatch):
     with ThreadPoolExecutor() as pool, peer(zmq.SUB, connect=address, rcvhwm=1) as subscriber:
         told = pool.submit(PacketPublisher(address=address, patience=30).run, [packets(2000, 4000)])
         assert [json.loads(subscriber.recv())["user"] for _ in range(2000)] == list(range(2000))
-    assert told.result() == []
+    assert not any(notice.warning for notice in told.result())
 
 
 def test_a_frozen_subscriber_neither_stalls_the_run_nor_loses_in_silence(monkeypatch):
