@@ -1,6 +1,6 @@
 """Time GNU Radio's decimating FIR filters, one on each antenna. The system's Python runs this.
 
-Standard input gives `taps`, `decimation`, `antennas` and `samples` as JSON; the seconds go to standard output.
+Standard input gives `taps`, `decimation`, `antennas` and `samples` as JSON; the seconds are printed.
 """
 
 import json

@@ -68,7 +68,9 @@ class BeaconEstimator:
         residual, shares = self._offset(symbols, 1 / len(self._core))
         snr = float(np.sum(shares / np.maximum(1 - shares, 1e-4)))
         variance = 1.5 / (np.pi**2 * len(self._core) ** 3 * max(snr, 1e-6))  # the Cramér–Rao bound
-        return Beacon(candidate + delay, offset + residual, variance, snr / max(np.count_nonzero(shares), 1))
+        return Beacon(
+            candidate + delay, offset + residual, variance, snr / max(int(np.count_nonzero(shares)), 1)
+        )
 
     def _symbols(self, samples: np.ndarray, delays: np.ndarray, offset: float) -> np.ndarray:
         """Return the beacon's core as received, (N, M), at unit energy on each antenna."""
@@ -78,7 +80,7 @@ class BeaconEstimator:
         return symbols / (np.linalg.norm(symbols, axis=0) + np.float32(1e-18))
 
     def _offset(self, symbols: np.ndarray, limit: float) -> tuple[float, np.ndarray]:
-        """Return the carrier offset within ±`limit`, and the beacon's share of each antenna's energy there."""
+        """Return the carrier offset within ±`limit`, and there the beacon's share of each energy."""
         count = len(symbols)
         tones = np.add.reduceat(symbols * self._core.conj()[:, None], np.arange(0, count, _GROUP))
         size = _PADDING * len(tones)
@@ -112,7 +114,7 @@ def _standardised(window: np.ndarray) -> np.ndarray:
     peaks = np.abs(parts).max(axis=0).reshape(-1, 2).max(axis=1)
     samples = (parts / np.where(peaks > 0, peaks, 1).repeat(2)).view(np.complex64)
     mean = samples.mean(axis=0)
-    samples -= mean * (np.abs(mean) ** 2 > 0.1 * np.vecdot(samples, samples, axis=0).real / len(samples))
+    samples -= mean * (np.abs(mean) ** 2 > 0.1 * np.mean(np.abs(samples) ** 2, axis=0))
     return samples
 
 

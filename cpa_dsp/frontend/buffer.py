@@ -40,7 +40,7 @@ class SampleBuffer:
 
     def holes(self, start: int, stop: int) -> list[tuple[int, int]]:
         """Return the ranges within [start, stop) that have no samples."""
-        found = []
+        found: list[tuple[int, int]] = []
         while start < stop:
             present, chunk_end = self.run_from(start)
             if present == chunk_end:
@@ -51,7 +51,7 @@ class SampleBuffer:
         return found
 
     def read(self, start: int, stop: int) -> np.ndarray:
-        """Return samples [start, stop), with zeros for those missing. It is a view where one chunk has all."""
+        """Return samples [start, stop), with zeros for those missing: a view, if one chunk has them all."""
         places = slice(self._place(start), self._place(stop - 1) + 1)
         starts, chunks = self._starts[places], self._chunks[places]
         if starts[0] <= start and stop <= starts[0] + len(chunks[0]):

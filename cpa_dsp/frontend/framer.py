@@ -186,7 +186,8 @@ class BeaconFramer:
         text = (
             f"no beacon found {when} {samples} samples. Check that the beacon radio was sending; that "
             f"beacon_length ({link.beacon_length}), waveform ({link.waveform}) and samples_per_symbol "
-            f"({link.samples_per_symbol}) are the transmitter's, at this sample rate; that the carrier is within "
-            f"{MOST_OFFSET:.0%} of the symbol rate of the capture's centre; and that I and Q are not swapped"
+            f"({link.samples_per_symbol}) are the transmitter's, at this sample rate; that the carrier is "
+            f"off the capture's centre by under {MOST_OFFSET:.0%} of the symbol rate; and that I and Q are "
+            "not swapped"
         )
         return Notice("no_beacon", text)

@@ -54,7 +54,7 @@ class GainEstimate:
 
     def __init__(self, antennas: int) -> None:
         self.levels = np.zeros(antennas)
-        """The log of each antenna's power gain, as last settled. It changes seldom: a change can cost a slot."""
+        """The log of each antenna's power gain. It changes seldom, since a change can cost a slot."""
         self.deaf = np.zeros(antennas, bool)
         """The antennas that hear next to nothing of what the others do."""
         self._anchors = np.unique(np.arange(_ANCHORS) * antennas // _ANCHORS)

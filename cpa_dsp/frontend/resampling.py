@@ -35,7 +35,7 @@ class Resampler:
         self._next = 0
 
     def push(self, start: int, data: np.ndarray) -> Iterator[tuple[int, Callable[[], np.ndarray]]]:
-        """Take samples (n, M) from index `start` on. Yield output indices, and functions that compute there."""
+        """Take samples (n, M) from index `start` on. Yield runs of output: a start, and what computes it."""
         self._buffer.append(start, data)
         yield from self._outputs(self._buffer.end - self._reach)
         self._buffer.discard_before(self._nearest(self._next) - self._reach)

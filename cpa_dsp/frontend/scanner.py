@@ -13,7 +13,7 @@ _SURE = 64  # the beacon's length times the square of its SNR (taken up to 1) fr
 
 
 class Scanner:
-    """Hunts with every antenna. Inside a frame, where only lost samples can put a beacon, it watches a few."""
+    """Hunts with every antenna, but watches just a few inside a frame, where only a loss puts a beacon."""
 
     def __init__(self, link: Link, buffer: SampleBuffer, skews: SkewEstimate) -> None:
         self.position = 0

@@ -18,6 +18,7 @@ _MOST_COHERENCE = 0.9
 _CLOCK_PRIOR = 30e-6
 _CLOCK_WANDER = 1e-8  # for each √symbol
 _GOOD_ENOUGH = 0.005  # symbols of doubt, below which no measurement is made
+_JUMP = 0.1  # symbols
 _BEACON_ERROR = 0.03  # symbols by which the users as a whole may miss the beacon's time
 _JITTER = 0.002, 0.02  # symbols by which the users of a few slots may miss the mean: least, and at first
 
@@ -104,6 +105,8 @@ class SymbolClock:
     def _correct(self, late: float, variance: float, ahead: float) -> None:
         """Take the measurement that the symbol `ahead` of the next is `late` symbols late."""
         view = np.array([1.0, ahead])
+        if late**2 > max(_JUMP**2, 16 * (view @ self._covariance @ view + variance + self._jitter)):
+            self._covariance[0, 0] += late**2  # samples were lost, which says nothing about the clock
         shared = self._covariance @ view
         expected = view @ shared + variance
         self._jitter = max(0.9 * self._jitter + 0.1 * min(late**2 - expected, 0.01), _JITTER[0] ** 2)

@@ -15,7 +15,8 @@ from .frame import Arrivals, Traffic, draw_traffic, slot_arrivals
 from .scenario import Draw, Scenario
 from .waveform import Mixer, reach, render
 
-_PIECE_VALUES = 1 << 18
+_PIECE_VALUES = 1 << 18  # samples × antennas that are worth a message
+_MOST_PIECES = 64
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,6 +54,20 @@ def simulate(scenario: Scenario) -> Capture:
 
 def simulate_stream(scenario: Scenario) -> Iterator[Traffic | np.ndarray]:
     """Yield consecutive samples (n, M), and each frame's traffic before its samples, in bounded memory."""
+    pieces: list[np.ndarray] = []
+    for item in _slot_by_slot(scenario):
+        if isinstance(item, Traffic):
+            yield item
+            continue
+        pieces.append(item)
+        if sum(piece.size for piece in pieces) >= _PIECE_VALUES or len(pieces) >= _MOST_PIECES:
+            yield np.concatenate(pieces)
+            pieces = []
+    if pieces:
+        yield np.concatenate(pieces)
+
+
+def _slot_by_slot(scenario: Scenario) -> Iterator[Traffic | np.ndarray]:
     link, array = scenario.link, _Array(scenario)
     period, margin = link.samples_per_symbol * array.stretch, reach(link) * array.stretch
     time = 0.0

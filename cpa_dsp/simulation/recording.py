@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from dataclasses import replace
 from os import PathLike
 from pathlib import Path
 
@@ -85,14 +86,9 @@ def _write(
 
 
 def _early_peak(scenario: Scenario) -> float:
-    """Return the highest value in about the first frame, or 1 if that is lower."""
-    peak = 1.0
-    for item in simulate_stream(scenario):
-        if not isinstance(item, Traffic):
-            peak = max(peak, _peak(item))
-        elif item.frame > 0:
-            break
-    return peak
+    """Return the highest value in the first frame, or 1 if that is lower."""
+    stream = simulate_stream(replace(scenario, frames=1))
+    return max(1.0, *(_peak(item) for item in stream if not isinstance(item, Traffic)))
 
 
 def _peak(samples: np.ndarray) -> float:

@@ -149,12 +149,17 @@ class Scenario:
         for name in sorted(keys.keys() - set(known)):
             raise unknown_name("scenario setting", name, known)
         measured = keys.get("channel_file")
-        defaults = {"antennas": measured_channels(measured).antennas} if measured else {}
+        defaults: dict[str, Any] = {"antennas": measured_channels(measured).antennas} if measured else {}
         return cls(link, **(defaults | dict(keys)))
 
     def notices(self) -> list[Notice]:
-        """Return what the user should know about the measured channels, such as rows skipped."""
-        return measured_channels(self.channel_file).notices(self.users) if self.channel_file else []
+        """Return what the user should know, such as the rows of measured channels that are skipped."""
+        found = measured_channels(self.channel_file).notices(self.users) if self.channel_file else []
+        needs_beacon = [name for name in ("carrier_offset", "clock_ppm", "skew") if getattr(self, name)]
+        if needs_beacon and not self.link.beacon_length:
+            text = f"the receiver corrects {' and '.join(needs_beacon)} only on a link with a beacon_length"
+            found.append(Notice("scenario", text))
+        return found
 
     @property
     def expected_samples(self) -> int:

@@ -38,7 +38,7 @@ def test_the_waveforms_are_valid_do_not_clip_and_decode(tmp_path, flags):
     transmit(tmp_path / "tx", "--frames", 2, "--users", 3, *flags.split())
     sigmf.fromfile(str(tmp_path / "tx" / "user-3.sigmf-meta")).validate()
     peaks = np.abs(waveforms(tmp_path / "tx")).max(axis=0)
-    assert 0.4 < peaks.min() and peaks.max() < 0.801
+    assert peaks.min() > 0.4 and peaks.max() < 0.801
     truth = identities(read_packets(tmp_path / "tx" / "truth.jsonl"))
     assert identities(over_the_air(tmp_path / "tx")) == truth and len(truth) == 6
 

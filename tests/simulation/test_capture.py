@@ -72,7 +72,7 @@ def test_memory_does_not_grow_with_frames_or_silence():
         return most
 
     peak(1, 0)
-    assert peak(10, 30000) < 1.1 * peak(2, 15000)
+    assert peak(10, 50000) < 1.1 * peak(2, 25000)
 
 
 def test_a_capture_too_large_for_memory_is_refused():
