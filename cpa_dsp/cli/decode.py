@@ -96,7 +96,9 @@ def command(
     if is_live:
         for name in [*(capture.keys() - {"sample_rate"}), *["annotate"] * bool(annotate)]:
             raise InputError(f"--{name.replace('_', '-')} is for a recording, not a live stream; remove it")
-        source = live.source_settings(inputs, link_keys, capture.get("sample_rate"), stop)
+        source = live.source_settings(
+            inputs, link_keys, capture.get("sample_rate"), stop, settings["link_rate"]
+        )
         graph = graph.replace("source", "cpa_blocks:GnuRadioSource", **source)
         recording = open_recording(live.like) if live.like else None
     else:
