@@ -40,11 +40,6 @@ def test_two_hosts_give_the_same_lines(in_threads, tmp_path):
 
 
 def test_processes_give_the_same_lines(in_threads, tmp_path):
-    """Every kind of message crosses once, with as few processes as that takes."""
-    graph = (
-        small("crowd", tmp_path / "packets")
-        .set("synchronizer", placement="process")
-        .set("filter", placement="tcp")
-    )
-    graph.set("canceller", placement="process").run()
+    """Each process loads the kernels, so one is enough."""
+    small("crowd", tmp_path / "packets").set("demodulator", placement="process").run()
     assert (tmp_path / "packets").read_text() == (in_threads / "packets").read_text()

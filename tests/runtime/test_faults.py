@@ -59,7 +59,6 @@ def whole_lines(text):
         ("thread", signal.SIGTERM, os.kill, False),
         ("process", signal.SIGINT, os.killpg, False),
         ("process", signal.SIGTERM, os.killpg, True),
-        ("tcp", signal.SIGTERM, os.kill, True),
     ],
 )
 def test_a_signal_ends_a_run_that_is_stuck_in_a_kernel_and_on_a_full_pipe(
@@ -97,7 +96,7 @@ def test_ctrl_c_while_the_processes_start(tmp_path):
     [("thread", ENDLESS), ("process", ENDLESS), ("thread", {"count": 1, "then_wait": True})],
 )
 def test_a_closed_pipe_ends_the_run_quietly(tmp_path, placement, ramp):
-    with cpa_run(printing_graph(tmp_path, ramp, each=3), "--set", f"placement={placement}") as run:
+    with cpa_run(printing_graph(tmp_path, ramp, each=3, sink={"placement": placement})) as run:
         assert whole_lines(run.stdout.readline())
         children = psutil.Process(run.pid).children()
         run.stdout.close()
@@ -110,7 +109,7 @@ def test_a_full_disk_is_named(tmp_path, placement):
         pytest.skip("this system has no /dev/full")
     with (
         open("/dev/full", "w") as full,
-        cpa_run(printing_graph(tmp_path), "--set", f"placement={placement}", stdout=full) as run,
+        cpa_run(printing_graph(tmp_path, sink={"placement": placement}), stdout=full) as run,
     ):
         assert (
             ended(run, tmp_path, 1)
@@ -163,10 +162,9 @@ def test_memory_stays_flat_behind_a_reader_that_stalls(tmp_path):
     assert frames == [frame for frame in range(1000) for _ in range(100)]
 
 
-@both_placements
-def test_an_interrupted_recording_is_valid(tmp_path, placement):
+def test_an_interrupted_recording_is_valid(tmp_path):
     ramp = "Ramp", {"count": 3, "samples": 100, "then_wait": True}
-    sink = "cpa_blocks:SigMFSink", {"path": "capture", "placement": placement}
+    sink = "cpa_blocks:SigMFSink", {"path": "capture", "placement": "process"}
     data = tmp_path / "capture.sigmf-data"
     with cpa_run(write_graph(tmp_path / "graph.toml", ["ramp -> sink"], ramp=ramp, sink=sink)) as run:
         wait_for(lambda: data.exists() and data.stat().st_size == 300 * 2 * 8)

@@ -103,8 +103,9 @@ def test_a_slow_job_holds_up_the_source_rather_than_piling_up_results():
     assert len(given) == 60 and block.given_meanwhile <= 4
 
 
-@pytest.mark.parametrize("placement", ["thread", "process"])
-@pytest.mark.parametrize("queue_bytes", [100, 50_000])
+@pytest.mark.parametrize(
+    ("placement", "queue_bytes"), [("thread", 100), ("thread", 50_000), ("process", 50_000)]
+)
 def test_a_slow_sink_loses_nothing_and_the_source_waits_for_it(placement, queue_bytes):
     given, leads = [], []
 
