@@ -8,6 +8,8 @@ import numpy as np
 from ..cluster import Workers
 from ..errors import InputError
 from ..receivers import Receiver
+from ..receivers.first_pass import demodulate, estimate_channels, matched_filter
+from ..receivers.receiver import FirstPass
 from ..simulation import simulate_frame
 from ..sweeps import Point
 from .cell import Cell
@@ -71,17 +73,16 @@ def simulated_overheads(antennas: int, beta: float, alphas: list[float], users: 
     """p_d of one real frame at several α: by `activity`, a frame's first slots are a shorter frame."""
     cell = paper_cell(antennas, SHORT_SLOT, users)
     links = [link_at(cell, FEW_PILOTS, "none", Load(alpha, beta, 0.0)) for alpha in alphas]
-    sent = simulate_frame(cell.scenario(max(links, key=lambda link: link.slots)), frame)
-    found = (Receiver(link, "paper").decode(sent.slots[: link.slots]).seeds for link in links)
-    return [
-        {
-            "antennas": antennas,
-            "alpha": alpha,
-            "beta": beta,
-            "recovered": float(np.isin(sent.seeds, seeds).mean()),
-        }
-        for alpha, seeds in zip(alphas, found, strict=True)
-    ]
+    longest = max(links, key=lambda link: link.slots)
+    sent = simulate_frame(cell.scenario(longest), frame)
+    symbols, power = matched_filter(longest, sent.slots, estimate_channels(longest, sent.slots))
+    first_pass, rows = (symbols, power, *demodulate(longest, symbols, np.arange(longest.slots))), []
+    for alpha, link in zip(alphas, links, strict=True):
+        first = FirstPass(*(part[: link.slots].copy() for part in first_pass))
+        found = Receiver(link, "paper").resolve(first, antennas, None, np.zeros(link.slots, bool))
+        share = float(np.isin(sent.seeds, found.seeds).mean())
+        rows.append({"antennas": antennas, "alpha": alpha, "beta": beta, "recovered": share})
+    return rows
 
 
 def simulated_throughput(row: Row, users: int, slots: int) -> list[Row]:

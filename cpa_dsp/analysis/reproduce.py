@@ -113,7 +113,7 @@ def _best_loads(run: _Run) -> list[Row]:
         for row in run.compute("figure 2: tree", experiments.random_access, calls)
         if row["scheme"] == "paper"
     ]
-    alphas = [round(0.6 + 0.05 * step, 2) for step in range(21)]
+    alphas = [round(0.05 * step, 2) for step in range(2, 34)]
     near_tree = (
         (row["antennas"], beta, alphas, plan.users, frame)
         for row in tree

@@ -23,7 +23,7 @@ _DEFAULT_KEYS = {"slots": 40, "slot_length": 256, "pilots": 32, "activity": 0.1}
 
 
 @click.command()
-@click.option("--antennas", default=64, help="Antennas in the array (M).")
+@click.option("--antennas", default=400, help="Antennas in the array (M).")
 @click.option("--users", default=100, help="Users, each with downlink packets always waiting (K).")
 @click.option("--snr-db", default=10.0, help="Per user, antenna and symbol; each beam has a user's power.")
 @link_options

@@ -1,6 +1,7 @@
 """What the long computations share: their workers, a progress bar, a prompt end, and tables."""
 
 import os
+import signal
 import sys
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
@@ -55,7 +56,8 @@ def working(
         with exiting_on_signals(), open_workers(workers, scheduler, say) as opened:
             yield opened, bar
     except Signalled as signalled:
-        say(if_stopped)
+        if signalled.code != 128 + signal.SIGPIPE:
+            say(if_stopped)
         os._exit(signalled.code if isinstance(signalled.code, int) else 1)
     finally:
         if bar.on_terminal:

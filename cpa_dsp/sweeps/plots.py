@@ -19,6 +19,7 @@ THROUGHPUT_LABEL = "throughput γ"
 _COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#333333", "#8c6d31")
 _MARKERS = "osD^PX*"
 _MOST_LABELS = 24
+_IN_TITLE = ("receiver", "antennas", "users", "snr_db", "slots", "slot_length", "pilots", "code")
 
 
 def style(index: int) -> dict[str, Any]:
@@ -55,49 +56,44 @@ def value_text(name: str, value: Any) -> str:
 
 def plot_sweep(results: Sequence[Measurement], varied: Sequence[str], loss: Path, throughput: Path) -> None:
     """Plot against the first varied parameter that is a number, with a curve for each value of the others."""
-    rows = [parameters(result.point) for result in results]
-    numeric = [
-        name
-        for name in varied
-        if all(type(row[name]) in (int, float) and math.isfinite(row[name]) for row in rows)
-    ]
+    across, curves = _curves(results, varied)
+    values = parameters(results[0].point)
+    fixed = ", ".join(f"{name} {value_text(name, values[name])}" for name in _IN_TITLE if name not in varied)
+    title = f"{fixed}\nBars are 95% intervals over frames."
+    with figure(throughput, title, across, THROUGHPUT_LABEL) as axes:
+        for index, (label, curve) in enumerate(curves.items()):
+            _draw(axes, {place: result.throughput for place, result in curve}, label, index)
+        axes.set_ylim(bottom=0)
+    floor = min([0.01, *(result.lost / result.sent for result in results if result.lost)]) / 5
+    with figure(loss, f"{title} ▽ at the foot: nothing was lost.", across, "packet loss") as axes:
+        for index, (label, curve) in enumerate(curves.items()):
+            _draw(axes, {place: np.maximum(result.loss, floor) for place, result in curve}, label, index)
+            clean = [place for place, result in curve if not result.lost]
+            axes.plot(
+                clean, [floor] * len(clean), "v", color=style(index)["color"], mfc="white", ms=8, zorder=3
+            )
+        axes.set(ylim=(floor / 1.25, 1.3), yscale="log")
+
+
+def _curves(results: Sequence[Measurement], varied: Sequence[str]) -> tuple[str, dict[str, list[tuple]]]:
+    """Return the parameter to plot against, and by label each curve's places and results."""
+    rows = [(parameters(result.point), result) for result in results]
+    numeric = [name for name in varied if all(_is_finite(row[name]) for row, _ in rows)]
     across = [*numeric, *varied, "receiver"][0]
-    curves: dict[str, list[tuple[Any, Measurement]]] = {}
-    for row, result in sorted(
-        zip(rows, results, strict=True), key=lambda pair: pair[0][across] if numeric else 0
-    ):
+    curves: dict[str, list[tuple]] = {}
+    for row, result in sorted(rows, key=lambda pair: pair[0][across] if numeric else 0):
         label = ", ".join(f"{name} {value_text(name, row[name])}" for name in varied if name != across)
         place = row[across] if numeric else value_text(across, row[across]).replace("$", r"\$")
         curves.setdefault(label, []).append((place, result))
-    shown = ("receiver", "antennas", "users", "snr_db", "slots", "slot_length", "pilots", "code")
-    title = ", ".join(f"{name} {value_text(name, rows[0][name])}" for name in shown if name not in varied)
-    note = "\nBars are 95% intervals over frames."
-    with figure(throughput, title + note, across, THROUGHPUT_LABEL) as axes:
-        for index, (label, curve) in enumerate(curves.items()):
-            _draw(axes, [(x, *result.throughput) for x, result in curve], label, index, bool(numeric))
-        axes.set_ylim(bottom=0)
-    with figure(
-        loss, f"{title}{note} ▽: nothing lost, drawn at the interval's top.", across, "packet loss"
-    ) as axes:
-        for index, (label, curve) in enumerate(curves.items()):
-            _draw(
-                axes,
-                [(x, *r.loss) if r.lost else (x, *[np.nan] * 3) for x, r in curve],
-                label,
-                index,
-                bool(numeric),
-            )
-            for x, result in curve:
-                if not result.lost and result.sent:
-                    axes.plot([x], [result.loss.high], "v", color=style(index)["color"], fillstyle="none")
-        seen = [result.loss.mean or result.loss.high for result in results if result.sent]
-        axes.set_ylim(min([0.1, *seen]) / 3, 1.3)
-        axes.set_yscale("log")
+    return across, curves
 
 
-def _draw(axes: "Axes", curve: list[tuple], label: str, index: int, joined: bool) -> None:
-    places, *columns = zip(*curve, strict=True)
-    mean, low, high = np.array(columns)
+def _is_finite(value: Any) -> bool:
+    return type(value) in (int, float) and math.isfinite(value)
+
+
+def _draw(axes: "Axes", curve: dict[Any, Any], label: str, index: int) -> None:
+    places, (mean, low, high) = list(curve), np.transpose(list(curve.values()))
     spans = np.maximum([mean - low, high - mean], 0)
-    line = "-" if joined else "none"
+    line = "none" if isinstance(places[0], str) else "-"
     axes.errorbar(places, mean, spans, label=label, linestyle=line, capsize=2, elinewidth=0.7, **style(index))
