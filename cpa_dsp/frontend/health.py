@@ -28,7 +28,17 @@ def find_faults(rows: np.ndarray, mean: np.ndarray, power: np.ndarray) -> list[F
         else Fault(antenna, "dead", "is dead: it gives only zeros", False)
         for antenna in np.flatnonzero(power == 0).tolist()
     ]
-    return faults + _duplicates(rows, power) + _clipped(rows, power)
+    return faults + _half_stuck(rows) + _duplicates(rows, power) + _clipped(rows, power)
+
+
+def _half_stuck(rows: np.ndarray) -> list[Fault]:
+    moves = (rows.view(np.float32) != rows[:1].view(np.float32)).any(axis=0).reshape(-1, 2)
+    halves = np.flatnonzero(moves.sum(axis=1) == 1).tolist()
+    return [
+        Fault(antenna, "stuck", f"has its {'IQ'[moves[antenna].argmin()]} stuck at one value", True)
+        for antenna in (halves if len(halves) <= len(moves) / 4 else ())
+        if len(np.unique(rows[:, antenna])) >= _FEWEST_VALUES
+    ]
 
 
 def _duplicates(rows: np.ndarray, power: np.ndarray) -> list[Fault]:
@@ -49,7 +59,8 @@ def _clipped(rows: np.ndarray, power: np.ndarray) -> list[Fault]:
     Coarse quantisation and noiseless QPSK also repeat their extremes, but no more than their other values.
     """
     parts = rows.view(np.float32)
-    at_rail = (parts == parts.max(axis=0)) | (parts == parts.min(axis=0))
+    highest, lowest = parts.max(axis=0), parts.min(axis=0)
+    at_rail = ((parts == highest) | (parts == lowest)) & (highest > lowest)
     counts = np.add.reduce(at_rail, axis=0, dtype=np.int32).reshape(-1, 2).sum(axis=1)
     suspects = (counts >= _FEWEST_AT_RAIL + _CLIPPED_SHARE * 2 * len(rows)) & (power > 0)
     if not suspects.any():

@@ -17,6 +17,7 @@ from .slots import SlotBatch
 from .timing import SymbolClock
 
 _STEP_SYMBOLS = 1024
+_SETTLING_STEPS = 4  # of each frame, in which antennas that missed the beacon are matched to the rest
 _CARRIER_WANDER = 2e-5  # cycles a symbol, from one beacon to the next
 
 
@@ -81,16 +82,31 @@ class FrameReader:
         holes = self._buffer.holes(start, stop)
         if stop <= cut:
             clock.observe(window, start, count * link.slot_length)
+            self._settle_skews(window, start)
         times = clock.time + clock.samples_in(link.slot_length) * np.arange(count)
         ends = times + clock.samples_in(link.slot_length - 1)
         damaged = ends > cut
         for low, high in holes:
             damaged |= (times < high - 0.5) & (ends > low + link.samples_per_symbol / 2 - 1)
-        timing = Timing(clock.time, self._skews.skews, clock.error, self.offset / link.samples_per_symbol)
-        step = Step(self._next, times, damaged, int(np.count_nonzero(times < cut)), window, start, timing)
+        step = Step(
+            self._next, times, damaged, int(np.count_nonzero(times < cut)), window, start, self._timing
+        )
         self._next += count
         clock.advance(count * link.slot_length)
         return step
+
+    @property
+    def _timing(self) -> Timing:
+        frequency = self.offset / self._link.samples_per_symbol
+        return Timing(self.clock.time, self._skews.skews, self.clock.error, frequency)
+
+    def _settle_skews(self, window: np.ndarray, start: int) -> None:
+        link = self._link
+        if self._next % link.slots < _SETTLING_STEPS * self._step_slots and len(self._skews.doubtful):
+            symbols = np.empty((min(link.slot_length, _STEP_SYMBOLS), window.shape[1]), np.complex64)
+            self._skews.add_symbols(
+                self._pulse.apply(window, start, self._timing, link.samples_per_symbol, symbols)
+            )
 
     def batch(self, steps: Sequence[Step]) -> SlotBatch:
         """Join consecutive steps."""

@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from ..air.link import Link
 from .peaks import around_peak, peak_of
@@ -14,10 +15,12 @@ _ALIGNED_PRIOR = 4.0  # the log-odds for no skew, which decide where a beacon ha
 _BEACON_MEMORY = 0.7
 _SLOT_MEMORY = 0.98
 _CHANGED = 20.0
+_CERTAIN = 20.0  # the log-likelihood from which a beacon's peak is not noise
+_PARTNERS = 64
 
 
 class SkewEstimate:
-    """Beacons decide which symbol is which; the slots, which hold far more energy, then give the fraction."""
+    """Beacons give a first estimate. The slots hold far more energy, and do not all fade at once."""
 
     def __init__(self, link: Link, antennas: int) -> None:
         self._period, self._is_shaped = link.samples_per_symbol, link.waveform == "rrc"
@@ -57,6 +60,30 @@ class SkewEstimate:
         self._slot_phasors = _SLOT_MEMORY * self._slot_phasors + phasors
         self._combine()
 
+    @property
+    def doubtful(self) -> np.ndarray:
+        """The live antennas on which the beacons had faded, so that they may be whole symbols off."""
+        best = self._evidence.max(axis=1)
+        return np.flatnonzero((best > 0) & (best < _CERTAIN))
+
+    def add_symbols(self, symbols: np.ndarray) -> None:
+        """Settle doubtful antennas from a slot's symbols (n, M): they match the others' at the right lag only."""
+        doubtful, most = self.doubtful, math.ceil(self.grid[-1] / self._period)
+        partners = np.setdiff1d(self.best_heard(_PARTNERS), doubtful)
+        if len(partners) == 0 or len(symbols) < 8 * most:
+            return
+        lags = np.arange(-most, most + 1)
+        scores = _likeness(symbols[:, doubtful], symbols[most:-most, partners])
+        runner_up, best = np.sort(scores, axis=0)[-2:]
+        margin = 1 + 8 / np.sqrt(len(partners))
+        for antenna, lag in np.column_stack([doubtful, lags[scores.argmax(axis=0)]])[
+            best > margin * runner_up
+        ]:
+            skew = np.clip(self.skews[antenna] + lag * self._period, self.grid[0], self.grid[-1])
+            self._evidence[antenna] = 2 * _CERTAIN * np.exp(-4 * ((self.grid - skew) / self._period) ** 2)
+            self._from_beacons[antenna] = skew
+        self._combine()
+
     def _combine(self) -> None:
         turns = self._from_beacons / self._period
         agreed = self._beacon_weights + self._slot_phasors * np.exp(-2j * np.pi * turns)
@@ -74,3 +101,14 @@ class SkewEstimate:
     def _locate(self, values: np.ndarray) -> np.ndarray:
         places = peak_of(values) if self._is_shaped else values.argmax(axis=-1)
         return (places - self._half) * self._step
+
+
+def _likeness(streams: np.ndarray, partners: np.ndarray) -> np.ndarray:
+    """Return (lags, streams): the mean squared correlation with `partners`, slid along the longer `streams`."""
+
+    def unit(columns: np.ndarray) -> np.ndarray:
+        wide = np.nan_to_num(columns.astype(np.complex128), posinf=0, neginf=0)
+        return wide / (np.linalg.norm(wide, axis=0) + 1e-300)
+
+    shifted = sliding_window_view(unit(streams), len(partners), axis=0)
+    return np.mean(np.abs(shifted @ unit(partners).conj()) ** 2, axis=-1)

@@ -75,6 +75,7 @@ FAULTS = {
         lambda samples: 0.2 * np.random.default_rng(0).normal(size=(len(samples), 2)) @ [1, 1j],
     ),
     "stuck": ("stuck", lambda samples: 30 - 30j),
+    "no Q": ("stuck", lambda samples: samples[:, 3].real),
     "clipped": ("clipped", clip),
     "copy": ("duplicate", lambda samples: samples[:, 1]),
     "nan": ("non_finite", lambda samples: np.nan),

@@ -117,6 +117,17 @@ def test_weak_beacons_are_found(link, antennas, snr_db):
     assert run(messages(capture.samples, link)).frames == [0, 1, 2, 3]
 
 
+@beacon_links
+def test_the_skew_of_an_antenna_that_missed_the_beacon_is_found_from_the_slots(link):
+    scenario = Scenario(link, 32, 40, 20)
+    samples = simulate(scenario).samples
+    beacon = 127 * link.samples_per_symbol
+    samples[:beacon, 5] = simulate(replace(scenario, users=0, silence=1000)).samples[:beacon, 5]
+    samples[:, 5] = np.roll(samples[:, 5], -2)
+    slots = run(messages(samples, link), Synchronizer()).column("iq")
+    assert error_db(slots[2:-1, :, 5], simulate_frame(scenario).slots[2:-1, :, 5]) < -20
+
+
 def test_a_beacon_is_found_under_dc_with_no_conditioner():
     capture = crowd(SHAPED_BEACON, silence=1000, dc=10)
     assert run(messages(capture.samples, capture.link), Synchronizer()).frames == [0, 1, 2, 3]
