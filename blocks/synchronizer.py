@@ -45,7 +45,7 @@ class Synchronizer(Block):
             link.check_antennas(self._stream.antennas)
             wanted = range(self.first_frame, self.first_frame + (self.frames or _ALL_FRAMES))
             framer = BeaconFramer if link.beacon_length else GridFramer
-            self._framer = framer(link, self._stream.antennas, wanted)
+            self._framer = framer(link, self._stream.antennas, wanted, self._stream.source_step)
         return self._send(self._framer.push(message.start, message.data))
 
     def finish(self) -> Output:

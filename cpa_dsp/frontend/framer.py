@@ -8,18 +8,17 @@ import numpy as np
 
 from ..air.link import Link
 from ..messages import Notice, as_complex
-from .beacon import MOST_OFFSET, Beacon, BeaconEstimator
+from .beacon import Beacon, BeaconEstimator
 from .buffer import SampleBuffer
 from .numbering import RECOVERED_FRAMES, FrameCounter
 from .reader import FrameReader, Step
+from .reporter import Reporter
 from .scanner import Scanner
 from .skew import SkewEstimate
-from .slots import DamageLog, SlotBatch, batch_slots, beyond_the_end
+from .slots import SlotBatch, batch_slots
 
 _PATIENCE = 1 << 22  # samples, or 16 frames if that is more, before a live user hears of no beacon
-_KEPT_FRAMES = (
-    RECOVERED_FRAMES + 1
-)  # behind the search, and since the last frame: they may have lost their beacons
+_KEPT_FRAMES = RECOVERED_FRAMES + 1  # behind the search, in case their beacons were lost
 
 
 class BeaconFramer:
@@ -30,18 +29,20 @@ class BeaconFramer:
     does not depend on how the samples arrive, and a frame never waits for samples far beyond its end.
     """
 
-    def __init__(self, link: Link, antennas: int, wanted: range) -> None:
+    def __init__(self, link: Link, antennas: int, wanted: range, source_step: float) -> None:
         self._link, self._wanted, self._most_slots = link, wanted, batch_slots(link, antennas)
         self._buffer = SampleBuffer()
         self._skews = SkewEstimate(link, antennas)
         self._scanner = Scanner(link, self._buffer, self._skews)
         self._estimator = BeaconEstimator(link, self._skews)
         self._reader = FrameReader(link, self._buffer, self._skews)
-        self._log = DamageLog(link)
+        self._reporter = Reporter(link, source_step)
         self._margin = self._scanner.before + self._estimator.margin
         self._beacon_samples = link.beacon_length * link.samples_per_symbol
         self._first: int | None = None
         self._searched = 0
+        self._patience = max(_PATIENCE, 16 * link.frame_samples)
+        self._end = math.inf
 
     def push(self, start: int, data: np.ndarray) -> Iterator[SlotBatch | Notice]:
         """Take samples (n, M) from index `start` on."""
@@ -50,7 +51,7 @@ class BeaconFramer:
             if not len(data):
                 return
             self._first, self._scanner.position = start, start - self._margin
-            self._counter = FrameCounter(self._link, start)
+            self._counter = FrameCounter(self._link, start, self._reporter)
         yield from self._batched(self._advance(self._buffer.end))
         length = self._link.frame_samples
         position = self._scanner.position
@@ -62,12 +63,13 @@ class BeaconFramer:
     def finish(self) -> Iterator[SlotBatch | Notice]:
         if self._first is None:
             return
+        self._end = self._buffer.end
         yield from self._batched(self._advance(math.inf))
         for frame, time in self._counter.last_missed():
             yield from self._batched(self._recover(frame, time, math.inf))
         if self._counter.number < 0:
-            yield self._no_beacon("in")
-        yield from beyond_the_end(self._wanted, self._counter.number + 1)
+            yield self._reporter.no_beacon(self._buffer.end - self._first)
+        yield from self._reporter.beyond_the_end(self._wanted, self._counter.number + 1)
 
     @property
     def _is_done(self) -> bool:
@@ -101,18 +103,15 @@ class BeaconFramer:
                 if beacon := self._estimator.examine(window, candidate):
                     yield from self._begin_frame(beacon)
         before, self._searched = self._searched, self._searched + self._scanner.position - position
-        if (
-            self._counter.number < 0
-            and before < max(_PATIENCE, 16 * self._link.frame_samples) <= self._searched
-        ):
-            yield self._no_beacon("so far, in")
+        if self._counter.number < 0 and before < self._patience <= self._searched:
+            yield self._reporter.no_beacon(self._searched, so_far=True)
 
     def _begin_frame(self, beacon: Beacon) -> Iterator[Step | Notice]:
         while self._reader.is_reading:
             yield self._reader.step(cut=beacon.time)
         self._reader.tune(beacon)
         if self._counter.number < 0:
-            yield self._locked(beacon)
+            yield self._reporter.first_beacon(beacon)
         for item in self._counter.count(beacon.time, partial(self._holds_signal, beacon)):
             if isinstance(item, Notice):
                 yield item
@@ -169,25 +168,4 @@ class BeaconFramer:
         if steps:
             batch = self._reader.batch(steps)
             yield batch
-            yield from self._log.notices(batch)
-
-    def _locked(self, beacon: Beacon) -> Notice:
-        snr_db = 10 * math.log10(beacon.snr)
-        text = (
-            f"first beacon at sample {max(round(beacon.time), 0)}: SNR about {snr_db:.0f} dB, "
-            f"carrier offset {beacon.offset:+.5f} cycles a symbol"
-        )
-        details = {"sample": beacon.time, "snr_db": snr_db, "offset": beacon.offset}
-        return Notice("sync", text, warning=False, details=details)
-
-    def _no_beacon(self, when: str) -> Notice:
-        link = self._link
-        samples = min(self._searched, self._buffer.end - (self._first or 0))
-        text = (
-            f"no beacon found {when} {samples} samples. Check that the beacon radio was sending; that "
-            f"beacon_length ({link.beacon_length}), waveform ({link.waveform}) and samples_per_symbol "
-            f"({link.samples_per_symbol}) are the transmitter's, at this sample rate; that the carrier is "
-            f"off the capture's centre by under {MOST_OFFSET:.0%} of the symbol rate; and that I and Q are "
-            "not swapped"
-        )
-        return Notice("no_beacon", text)
+            yield from self._reporter.damage(batch, self._end)

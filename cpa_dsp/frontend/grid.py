@@ -1,5 +1,6 @@
 """Frames with no beacon: they lie back to back from sample 0."""
 
+import math
 from collections.abc import Iterator
 from functools import partial
 
@@ -10,7 +11,8 @@ from ..messages import Notice
 from .buffer import SampleBuffer
 from .filters import Timing
 from .pulse import matched_filter
-from .slots import DamageLog, SlotBatch, batch_slots, beyond_the_end
+from .reporter import Reporter
+from .slots import SlotBatch, batch_slots
 
 
 class GridFramer:
@@ -19,18 +21,18 @@ class GridFramer:
     With the `symbol` waveform, slots that lie within one chunk are a view of it.
     """
 
-    def __init__(self, link: Link, antennas: int, wanted: range) -> None:
+    def __init__(self, link: Link, antennas: int, wanted: range, source_step: float) -> None:
         self._link, self._antennas, self._wanted = link, antennas, wanted
         self._pulse = matched_filter(link)
         self._buffer = SampleBuffer()
-        self._log = DamageLog(link)
+        self._reporter = Reporter(link, source_step)
         self._length = link.slot_length * link.samples_per_symbol
         self._next = wanted.start * link.slots
 
     def push(self, start: int, data: np.ndarray) -> Iterator[SlotBatch | Notice]:
         """Take samples (n, M) from index `start` on."""
         self._buffer.append(start, data)
-        yield from self._cut((self._buffer.end - self._pulse.reach) // self._length, "samples are missing")
+        yield from self._cut((self._buffer.end - self._pulse.reach) // self._length)
         self._buffer.discard_before(self._next * self._length - self._pulse.reach)
 
     def finish(self) -> Iterator[SlotBatch | Notice]:
@@ -38,15 +40,14 @@ class GridFramer:
         link, end = self._link, self._buffer.end
         whole_slots = (end + link.samples_per_symbol - 1) // self._length
         frames = -(-whole_slots // link.slots)
-        yield from self._cut(frames * link.slots, "the samples end early")
-        yield from beyond_the_end(self._wanted, frames)
+        yield from self._cut(frames * link.slots, end)
+        yield from self._reporter.beyond_the_end(self._wanted, frames)
         left = end - frames * link.frame_samples
         is_pulse_tail = link.waveform == "rrc" and frames > 0
         if left > 0 and frames in self._wanted and not is_pulse_tail:
-            text = f"frame {frames}: the samples end early, before its first slot is whole; it is left out"
-            yield Notice("damaged_frame", text, details={"frame": frames, "slot": 0, "slots": link.slots})
+            yield self._reporter.fragment(frames, end)
 
-    def _cut(self, limit: int, cause: str) -> Iterator[SlotBatch | Notice]:
+    def _cut(self, limit: int, end: float = math.inf) -> Iterator[SlotBatch | Notice]:
         slots = self._link.slots
         limit = min(limit, self._wanted.stop * slots)
         while self._next < limit:
@@ -66,7 +67,7 @@ class GridFramer:
             self._next = min(max(stop, first + 1), limit)
             batch = self._batch(first, self._next - first, damaged)
             yield batch
-            yield from self._log.notices(batch, cause)
+            yield from self._reporter.damage(batch, end)
 
     def _lacks_samples(self, slot: int) -> bool:
         last_peak = (slot + 1) * self._length - self._link.samples_per_symbol

@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterator
 
 from ..air.link import Link
 from ..messages import Notice
+from .reporter import Reporter
 
 RECOVERED_FRAMES = 2
 """The most frames that are read before a beacon, when their own beacons were lost."""
@@ -16,12 +17,12 @@ _TIMING_ERROR = 0.05  # samples: a spacing this near a whole number is that of r
 class FrameCounter:
     """Beacons carry no number, so those that were lost are counted from the spacing of the others."""
 
-    def __init__(self, link: Link, first_sample: int) -> None:
+    def __init__(self, link: Link, first_sample: int, reporter: Reporter) -> None:
         self.number = -1
         """Of the last beacon found."""
         self.time = float(first_sample - link.frame_samples)
         """Of the last beacon found."""
-        self._link, self._length = link, link.frame_samples
+        self._link, self._length, self._reporter = link, link.frame_samples, reporter
         self._beacon_samples = link.beacon_length * link.samples_per_symbol
         self._spacings: deque[float] = deque(maxlen=16)
         self._gap: tuple[int, int] | None = None
@@ -43,20 +44,20 @@ class FrameCounter:
         if room := self._room(time):
             if not self._spacings:
                 frames = math.floor((spacing + self._slack(spacing)) / self._length)
-            missed, cause = min(max(frames - 1, 0), room), "fell in a gap"
+            missed = min(max(frames - 1, 0), room)
             fits &= missed == frames - 1 and _CLOCK_TOLERANCE * spacing < self._length
         elif (
             fits
             and 1 < frames <= RECOVERED_FRAMES + 1
             and all(holds_signal(time - back * self._period) for back in range(1, frames))
         ):
-            missed, cause = frames - 1, "could not be heard"
+            missed = frames - 1
         else:
             missed = 0
             yield from self._check_spacing(time, spacing) if has_begun else ()
         self.number, self.time = self.number + missed + 1, time
         if missed:
-            yield self._lost_beacons(missed, cause, fits)
+            yield self._reporter.lost_beacons(self.number, time, missed, room > 0, fits)
         if fits or not self._spacings:
             step = spacing / (missed + 1) if has_begun else self._length
             for back in range(min(missed, RECOVERED_FRAMES), 0, -1):
@@ -96,28 +97,11 @@ class FrameCounter:
         latest = min(gap[1], time - self._length)
         return max(math.floor((latest - earliest + self._slack(time - self.time)) / self._length) + 1, 0)
 
-    def _lost_beacons(self, missed: int, cause: str, is_exact: bool) -> Notice:
-        text = (
-            f"{missed} beacon{'s' * (missed > 1)} {cause}, so the one at sample {round(self.time)} "
-            f"begins frame {self.number}"
-        )
-        doubt = "" if is_exact else "; that is an estimate, as the frames' spacing is not known well enough"
-        return Notice(
-            "beacon", text + doubt, details={"frame": self.number, "missed": missed, "exact": is_exact}
-        )
-
     def _check_spacing(self, time: float, spacing: float) -> Iterator[Notice]:
-        where, slack = f"the beacon at sample {round(time)} comes", self._slack(self._length)
-        details = {"frame": self.number + 1, "sample": round(time)}
+        slack = self._slack(self._length)
         if spacing < self._length - slack:
-            text = (
-                f"{where} {round(self._length - spacing)} samples before frame {self.number} should end: "
-                "samples were lost with no mark, or the link parameters are wrong; it begins the next frame"
-            )
-            yield Notice("beacon", text, details=details)
+            yield self._reporter.beacon_in_frame(self.number + 1, time, self._length - spacing)
             return
         if len(self._spacings) > 1 and self._is_even and spacing < self._period - slack:
-            early = round(self._period - spacing)
-            text = f"{where} {early} samples sooner than the even spacing so far; samples may have been lost"
-            yield Notice("beacon", text, details=details)
+            yield self._reporter.early_beacon(self.number + 1, time, self._period - spacing)
         self._spacings.append(spacing)

@@ -11,7 +11,7 @@ from .buffer import SampleBuffer
 from .mixing import shift_down
 
 MOST_RATIO = 1024
-_ZEROS = 16  # of the sinc, on each side: flat to 0.43 of the lower rate, and 70 dB down from 0.57
+_ZEROS = 16  # of the sinc, on each side: flat to 0.43 of the lower rate, and 68 dB down from 0.58
 _KAISER = 7.0
 _TABLE_STEPS = 512  # between two zeros
 _PIECE_VALUES = 1 << 19

@@ -20,7 +20,7 @@ class Scanner:
         """Beacons that begin before this sample have been looked for."""
         antennas = len(skews.skews)
         self._link, self._buffer, self._skews = link, buffer, skews
-        self._hunt = CandidateSearch(link, antennas, pairs=128, symbols=1024)
+        self._hunt = CandidateSearch(link, antennas, pairs=256, symbols=1024)
         self._watch = CandidateSearch(
             link, min(antennas, _WATCHED_ANTENNAS), pairs=_WATCHED_ANTENNAS, symbols=2048
         )

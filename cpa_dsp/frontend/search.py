@@ -23,7 +23,7 @@ _FILTER_SPAN = 1.0
 class CandidateSearch:
     """Scores blocks of `block` samples, each of which needs `before` samples ahead of it and `after` behind.
 
-    The sensitivity grows with `pairs`, the lags times the antennas: 128 finds a beacon of 128 at −10 dB.
+    The sensitivity grows with `pairs`, the lags times the antennas.
     """
 
     def __init__(self, link: Link, antennas: int, pairs: int, symbols: int) -> None:

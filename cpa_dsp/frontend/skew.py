@@ -67,7 +67,7 @@ class SkewEstimate:
         return np.flatnonzero((best > 0) & (best < _CERTAIN))
 
     def add_symbols(self, symbols: np.ndarray) -> None:
-        """Settle doubtful antennas from a slot's symbols (n, M): they match the others' at the right lag only."""
+        """Settle doubtful antennas from a slot's symbols (n, M), which match the others' at one lag only."""
         doubtful, most = self.doubtful, math.ceil(self.grid[-1] / self._period)
         partners = np.setdiff1d(self.best_heard(_PARTNERS), doubtful)
         if len(partners) == 0 or len(symbols) < 8 * most:
@@ -104,7 +104,7 @@ class SkewEstimate:
 
 
 def _likeness(streams: np.ndarray, partners: np.ndarray) -> np.ndarray:
-    """Return (lags, streams): the mean squared correlation with `partners`, slid along the longer `streams`."""
+    """Return (lags, streams): the mean squared correlation with `partners`, slid along `streams`."""
 
     def unit(columns: np.ndarray) -> np.ndarray:
         wide = np.nan_to_num(columns.astype(np.complex128), posinf=0, neginf=0)

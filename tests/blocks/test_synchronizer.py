@@ -244,12 +244,13 @@ def test_truncation_completes_the_frame_with_damaged_slots(link):
     assert result.column("damaged").tolist() == [False] * 13 + [True] * 3
     assert not result.column("iq")[14:].any()
     assert [notice.details for notice in result.warnings] == [{"frame": 1, "slot": 5, "slots": 3}]
+    assert "the capture ends early" in result.warnings[0].text
     assert sent(capture, [0]) < result.packets() <= sent(capture)
 
 
 def test_less_than_a_slot_makes_no_frame():
     result = run(messages(crowd(PLAIN).samples[: 1024 + 100], PLAIN))
-    assert result.frames == [0] and "frame 1: the samples end early" in result.warnings[0].text
+    assert result.frames == [0] and "frame 1 is left out" in result.warnings[0].text
 
 
 @every_link

@@ -49,6 +49,9 @@ def test_a_capture_at_another_rate_and_centre_decodes_with_sample_indices_of_the
     assert result.packets() == sent(capture)
     direct = run(messages(capture.samples, capture.link))
     assert np.allclose(result.column("sample"), 2.5 * direct.column("sample"), atol=2)
+    assert result.notices[-1].details["sample"] == pytest.approx(
+        2.5 * direct.notices[-1].details["sample"], abs=2
+    )
 
 
 @pytest.mark.parametrize(
