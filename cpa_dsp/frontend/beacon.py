@@ -110,7 +110,9 @@ class BeaconEstimator:
 
 def _standardised(window: np.ndarray) -> np.ndarray:
     """Return complex64 samples with no NaN, a peak near 1 on each antenna, and no DC that stands out."""
-    parts = np.nan_to_num(as_complex(window).view(np.float32), posinf=0, neginf=0)
+    parts = as_complex(window).view(np.float32)
+    if not np.isfinite(parts).all():
+        parts = np.nan_to_num(parts, posinf=0, neginf=0)
     peaks = np.abs(parts).max(axis=0).reshape(-1, 2).max(axis=1)
     samples = (parts / np.where(peaks > 0, peaks, 1).repeat(2)).view(np.complex64)
     mean = samples.mean(axis=0)

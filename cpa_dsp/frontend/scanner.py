@@ -8,8 +8,8 @@ from .buffer import SampleBuffer
 from .search import CandidateSearch
 from .skew import SkewEstimate
 
-_WATCHED_ANTENNAS = 16
-_SURE = 64  # the beacon's length times the square of its SNR (taken up to 1) from which those few will do
+_WATCHED_ANTENNAS = 8
+_SURE = 96  # the beacon's length times the square of its SNR (taken up to 1) from which those few will do
 
 
 class Scanner:

@@ -44,7 +44,7 @@ class CandidateSearch:
         self.after = self.before + link.beacon_length * oversampling
         lags = range(1, min(math.ceil(pairs / antennas), _MOST_LAGS, max(len(core) // 2, 1)) + 1)
         self._size = _smooth_size(self._rows)
-        templates = np.zeros((len(lags), self._span), np.complex128)
+        templates = np.zeros((len(lags), self._span), np.complex64)
         for lag in lags:
             templates[lag - 1, : (len(core) - lag) * phases : phases] = core[lag:] * core[:-lag].conj()
         self._threshold = min(_THRESHOLD, 0.3 * np.count_nonzero(templates))
@@ -56,7 +56,7 @@ class CandidateSearch:
         first = start + self._filter.reach
         timing = Timing(float(first + self._offset), skews)
         parts = self._filter.apply(window, start, timing, self._stride, self._filtered).view(np.float32)
-        products = np.zeros((len(self._templates), self._size), np.complex128)
+        products = np.zeros((len(self._templates), self._size), np.complex64)
         energy = np.zeros(self._rows + self._phases)
         if not normalise(parts):
             normalise(np.nan_to_num(parts, copy=False, posinf=0, neginf=0))
@@ -65,7 +65,7 @@ class CandidateSearch:
             : self._places
         ]
         inside = energy[self._span - self._phases :][: self._places] - energy[: self._places]
-        scores = np.abs(correlation) ** 2 / (inside + 1e-12 * energy[-1] + 1e-100)
+        scores = np.abs(correlation) ** 2 / (inside + 1e-10 * energy[-1] + 1e-100)
         high = np.flatnonzero(scores[self._apart : -self._apart] > self._threshold) + self._apart
         return [
             first + place * self._stride

@@ -1,5 +1,6 @@
 import json
 import tracemalloc
+import weakref
 from dataclasses import replace
 
 import numpy as np
@@ -204,6 +205,19 @@ def test_a_huge_gap_takes_no_memory(link):
     assert peak < 20 * capture.samples.nbytes
     assert result.frames == [0, 1, frames + 2, frames + 3]
     assert len(result.packets()) == len(capture.truth)
+
+
+@pytest.mark.parametrize(
+    ("sent_as", "read_as"), [*zip(LINKS.values(), LINKS.values(), strict=True), (SHAPED, SHAPED_BEACON)]
+)
+def test_old_samples_are_let_go_also_when_no_beacon_comes(sent_as, read_as):
+    block, alive = Synchronizer(), []
+    block.start()
+    for message in messages(crowd(sent_as, antennas=4, frames=20).samples, read_as, sent_as.frame_samples):
+        data = message.data.copy()
+        alive.append(weakref.ref(data))
+        list(block.work(message.replace(data=data)))
+    assert sum(reference() is not None for reference in alive) <= 6
 
 
 @beacon_links

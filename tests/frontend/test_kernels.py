@@ -65,7 +65,7 @@ def test_normalise_removes_only_clear_dc():
 
 def test_lag_products():
     samples = noise(50, 5)
-    products, energy, expected = np.zeros((3, 50), complex), np.zeros(52), np.zeros((3, 50), complex)
+    products, energy, expected = np.zeros((3, 50), np.complex64), np.zeros(52), np.zeros((3, 50), complex)
     lag_products(samples.view(np.float32), 2, products, energy)
     for lag in (1, 2, 3):
         expected[lag - 1, : -2 * lag] = np.sum(samples[2 * lag :] * samples[: -2 * lag].conj(), axis=1)
