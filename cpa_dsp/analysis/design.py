@@ -6,8 +6,8 @@ from dataclasses import dataclass, replace
 
 from ..air.link import Link
 from ..cluster import Workers
-from ..errors import InputError, unknown_name
-from ..receivers.names import DEFAULT_RECEIVER
+from ..errors import InputError
+from ..receivers.names import DEFAULT_EFFORT, DEFAULT_RECEIVER, check_settings
 from ..sweeps import Measurement, Point, Stop
 from ..sweeps.measure import Trial, run_trials
 from .cell import Cell
@@ -100,6 +100,7 @@ def find_design(
     code: str | None = None,
     replicas: int | None = None,
     max_loss: float | None = None,
+    effort: int = DEFAULT_EFFORT,
     frames: int = 20,
     on_progress: OnProgress = lambda step, share: None,
 ) -> Design:
@@ -108,8 +109,7 @@ def find_design(
     `pilots`, `code` and `replicas` are searched unless given. For `paper`, the schedule is the paper's own,
     by activity, unless `replicas` is given.
     """
-    if receiver not in DEFAULT_MAX_LOSS:
-        raise unknown_name("receiver", receiver, DEFAULT_MAX_LOSS)
+    check_settings(receiver, effort)
     formats, stop = cell.burst_formats(pilots, code), Stop(frames)
     max_loss = DEFAULT_MAX_LOSS[receiver] if max_loss is None else max_loss
     check_limits(replicas, max_loss, 1.0 if receiver == "paper" else _MOST_SIMULATED_LOSS)
@@ -120,9 +120,11 @@ def find_design(
     if receiver == "paper":
         link = _by_tree(cell, formats, replicas, max_loss, workers, searching)
     else:
-        search = Search(cell, receiver, math.ceil(cell.users / (1 - MARGIN)), max_loss, workers, frames)
+        crowd = math.ceil(cell.users / (1 - MARGIN))
+        search = Search(cell, receiver, effort, crowd, max_loss, workers, frames)
         link = search.best(formats, replicas, searching)
-    measured = None if link is None else _confirm(cell, link, receiver, max_loss, stop, workers, on_progress)
+    point = link and Point(cell.scenario(link), receiver, effort)
+    measured = point and _confirm(cell, point, max_loss, stop, workers, on_progress)
     if measured is None:
         raise InputError(
             f"found no link on which {receiver} loses at most {max_loss:g} of the packets with "
@@ -133,11 +135,12 @@ def find_design(
 
 
 def _confirm(
-    cell: Cell, link: Link, receiver: str, max_loss: float, stop: Stop, workers: Workers, report: OnProgress
+    cell: Cell, point: Point, max_loss: float, stop: Stop, workers: Workers, report: OnProgress
 ) -> Measurement | None:
     """Lengthen the frame until fresh frames meet the loss: a finite crowd stalls before the tree's does."""
+    link = point.scenario.link
     for attempt in range(1, _ATTEMPTS + 1):
-        trial = Trial(Point(cell.scenario(link, seed=attempt), receiver), stop)
+        trial = Trial(replace(point, scenario=cell.scenario(link, seed=attempt)), stop)
         for _ in run_trials([trial], workers):
             report(f"checking {link.slots} slots", _SEARCH_SHARE + (1 - _SEARCH_SHARE) * trial.share_done)
         if trial.measurement().loss.mean <= max_loss:

@@ -5,13 +5,13 @@ from typing import Any
 
 import numpy as np
 
+from ..air.link import Link
 from ..cluster import Workers
 from ..errors import InputError
 from ..receivers import Receiver
 from ..receivers.first_pass import demodulate, estimate_channels, matched_filter
 from ..receivers.receiver import FirstPass
 from ..simulation import simulate_frame
-from ..sweeps import Point
 from .cell import Cell
 from .design import find_design, link_at
 from .optimise import Load, aloha_load, best_load, throughput
@@ -69,37 +69,58 @@ def scheduled(antennas: int, code: str, users: int, trials: int) -> list[Row]:
     return rows
 
 
-def simulated_overheads(antennas: int, beta: float, alphas: list[float], users: int, frame: int) -> list[Row]:
-    """p_d of one real frame at several α: by `activity`, a frame's first slots are a shorter frame."""
-    cell = paper_cell(antennas, SHORT_SLOT, users)
-    links = [link_at(cell, FEW_PILOTS, "none", Load(alpha, beta, 0.0)) for alpha in alphas]
+def _decoded_by_length(cell: Cell, links: list[Link], frame: int) -> list[int]:
+    """Count the `paper` receiver's packets on links that differ in Δ only.
+
+    By `activity`, a frame's first slots are a shorter frame, so one frame and one first pass serve them all.
+    """
     longest = max(links, key=lambda link: link.slots)
     sent = simulate_frame(cell.scenario(longest), frame)
     symbols, power = matched_filter(longest, sent.slots, estimate_channels(longest, sent.slots))
-    first_pass, rows = (symbols, power, *demodulate(longest, symbols, np.arange(longest.slots))), []
-    for alpha, link in zip(alphas, links, strict=True):
+    first_pass, counts = (symbols, power, *demodulate(longest, symbols, np.arange(longest.slots))), []
+    for link in links:
         first = FirstPass(*(part[: link.slots].copy() for part in first_pass))
-        found = Receiver(link, "paper").resolve(first, antennas, None, np.zeros(link.slots, bool))
-        share = float(np.isin(sent.seeds, found.seeds).mean())
-        rows.append({"antennas": antennas, "alpha": alpha, "beta": beta, "recovered": share})
-    return rows
+        found = Receiver(link, "paper").resolve(first, cell.antennas, None, np.zeros(link.slots, bool))
+        counts.append(int(np.isin(sent.seeds, found.seeds).sum()))
+    return counts
 
 
-def simulated_throughput(row: Row, users: int, slots: int) -> list[Row]:
-    """γ, and its standard error, of a row of `random_access` on real frames with `slots` slots in all."""
-    cell = paper_cell(row["antennas"], LONG_SLOT, users)
-    link = link_at(cell, row["pilots"], row["code"], Load(row["alpha"], row["beta"], 0.0))
-    tallies = Point(cell.scenario(link), "paper").run(range(max(2, slots // link.slots)))
-    values = np.array([link.throughput(tally.decoded) for tally in tallies])
+def simulated_overheads(antennas: int, beta: float, alphas: list[float], users: int, frame: int) -> list[Row]:
+    """p_d of one real frame at several α."""
+    cell = paper_cell(antennas, SHORT_SLOT, users)
+    links = [link_at(cell, FEW_PILOTS, "none", Load(alpha, beta, 0.0)) for alpha in alphas]
+    return [
+        {
+            "antennas": antennas,
+            "alpha": FEW_PILOTS * link.slots / users,
+            "beta": beta,
+            "recovered": count / users,
+        }
+        for link, count in dict(zip(links, _decoded_by_length(cell, links, frame), strict=True)).items()
+    ]
+
+
+def simulated_gamma(
+    antennas: int, pilots: int, code: str, alpha: float, beta: float, users: int, slots: int
+) -> list[Row]:
+    """γ, and its standard error, of a load from `random_access` on real frames with `slots` slots in all.
+
+    The tree's best α lies on the edge of collapse, so the best of it and a few slightly larger is taken.
+    """
+    cell = paper_cell(antennas, LONG_SLOT, users)
+    loads = (Load(alpha * longer, beta, 0.0) for longer in (1, 1.05, 1.1, 1.15))
+    links = list(dict.fromkeys(link_at(cell, pilots, code, load) for load in loads))
+    counts = np.array([_decoded_by_length(cell, links, n) for n in range(max(2, slots // links[0].slots))])
+    values = max((counts * [link.throughput(1) for link in links]).T, key=np.sum)
     return [{"throughput": float(values.mean()), "error": float(values.std(ddof=1) / np.sqrt(len(values)))}]
 
 
-def simulated_design(receiver: str, antennas: int, users: int, frames: int) -> list[Row]:
+def simulated_design(receiver: str, antennas: int, users: int, effort: int, frames: int) -> list[Row]:
     """What `cpa analyze` finds for a receiver that the tree does not model; no row if no link will do."""
     with ThreadPoolExecutor(1) as one_thread:
         try:
             cell = paper_cell(antennas, LONG_SLOT, users)
-            design = find_design(cell, Workers(one_thread, 1), receiver, frames=frames)
+            design = find_design(cell, Workers(one_thread, 1), receiver, effort=effort, frames=frames)
         except InputError:
             return []
     link = {name: getattr(design.link, name) for name in ("code", "pilots", "slots", "replicas")}

@@ -4,11 +4,13 @@ import math
 from collections.abc import Callable, Iterable
 from dataclasses import asdict, dataclass
 from itertools import product
+from operator import itemgetter
 from pathlib import Path
 
 from ..air.link import CODES
 from ..cluster import Workers
 from ..files.output import write_text
+from ..receivers.names import DEFAULT_EFFORT
 from ..sweeps.journal import Journal
 from ..sweeps.sweep import csv_text
 from . import experiments, figures
@@ -27,13 +29,14 @@ class Plan:
     """For each π_j."""
     frames: int
     """For each simulated point."""
+    effort: int = DEFAULT_EFFORT
     pilots: tuple[int, ...] = (2, 4, 8, 16, 24, 32, 48, 64, 96, 128, 192, 256)
     pilot_limits: tuple[int, ...] = (32, 64, 128, 256)
     headline_antennas: tuple[int, ...] = (400, 1024)
     users: int = 1000
 
 
-QUICK = Plan((50, 100, 200, 400, 700, 1024), (50, 100, 400, 1024), trials=256, frames=4)
+QUICK = Plan((50, 100, 200, 400, 700, 1024), (50, 100, 400, 1024), trials=256, frames=4, effort=40)
 _MANY = (25, 50, 100, 150, 200, 300, 400, 550, 700, 850, 1024)
 FULL = Plan(_MANY, _MANY, trials=2048, frames=30)
 
@@ -93,7 +96,7 @@ def reproduce(
         calls = ((m, code, *sizes) for m, code in product(plan.antennas, CODES))
         bounds = run.compute("figure 5: scheduled bounds", experiments.scheduled, calls)
         pairs = product(plan.simulated_antennas, ("subspace", "payload"))
-        calls = ((receiver, m, plan.users, plan.frames) for m, receiver in pairs)
+        calls = ((receiver, m, plan.users, plan.effort, plan.frames) for m, receiver in pairs)
         designs = run.compute("figure 5: designs by simulation", experiments.simulated_design, calls)
         save(5, figures.schemes, _best(access + bounds, "scheme", "code", "antennas") + designs)
     return headline
@@ -149,8 +152,9 @@ def _headline(run: _Run, access: list[Row]) -> list[Row]:
             "scheme",
         )
     ]
-    calls = ((row, plan.users, 50 * plan.frames) for row in chosen)
-    simulated = run.compute("headline", experiments.simulated_throughput, calls)
+    loads = map(itemgetter("antennas", "pilots", "code", "alpha", "beta"), chosen)
+    calls = ((*load, plan.users, 50 * plan.frames) for load in loads)
+    simulated = run.compute("headline", experiments.simulated_gamma, calls)
     rows = []
     for index, (code, antennas, limit) in enumerate(cases):
         (aloha, paper), (aloha_run, paper_run) = (
@@ -162,7 +166,7 @@ def _headline(run: _Run, access: list[Row]) -> list[Row]:
             {"code": code, "antennas": antennas, "pilot_limit": limit}
             | {f"paper_{name}": paper[name] for name in ("pilots", "throughput")}
             | {f"aloha_{name}": aloha[name] for name in ("pilots", "throughput")}
-            | {"gain": paper["throughput"] / aloha["throughput"] - 1}
+            | {"gain": round(paper["throughput"] / aloha["throughput"], 9) - 1}
             | {"simulated_gain": ratio - 1, "simulated_gain_error": error}
         )
     return rows

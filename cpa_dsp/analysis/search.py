@@ -3,7 +3,8 @@
 γ = K·R·(D/L)/Δ, so for one choice of pilots, code and replicas the task is the fewest slots that still carry
 the crowd. Only the first choice is searched from nothing. Each other one is tried at the longest frame with
 which it would beat the best so far, and is dropped after that one trial if it fails. The search climbs from
-the best choice to its neighbours until none is better.
+the best choice to its neighbours until none is better. Overloaded frames are the costly ones, so choices are
+compared at a quarter of the receiver's effort, and only the winner's frame is fitted at the whole.
 """
 
 import math
@@ -42,6 +43,7 @@ class _Choice(NamedTuple):
 class Search:
     cell: Cell
     receiver: str
+    effort: int
     users: int
     """The crowd to carry: the cell's, and a margin."""
     max_loss: float
@@ -56,14 +58,19 @@ class Search:
         counts = _REPLICAS if replicas is None else (replicas,)
         untried = sorted((_Choice(*pair, count) for pair in formats for count in counts), key=self._oddness)
         best: Link | None = None
+        hurried = replace(self, effort=math.ceil(self.effort / 4))
         for step in range(len(untried)):
             near = [choice for choice in untried if best is None or _beside(choice, best, formats)]
             if not near:
                 break
             untried.remove(choice := near[0])
-            report("{} pilots, code {}, {} replica(s)".format(*choice), 1 - 0.9**step)
-            best = self._improve(choice, best) or best
-        return best and self._settle(best)
+            report("{} pilots, code {}, {} replica(s)".format(*choice), 0.95 * (1 - 0.9**step))
+            best = hurried._improve(choice, best) or best
+        if best is None:
+            return None
+        report("the shortest frame", 0.95)
+        choice = _Choice(best.pilots, best.code, best.replicas or 1)
+        return self._settle(self._link(choice, self._fewest(choice, choice.replicas - 1, best.slots, 1.1)))
 
     def _oddness(self, choice: _Choice) -> float:
         """Rank choices by their distance from one that is usually good, which only orders the search."""
@@ -118,7 +125,10 @@ class Search:
         enough_packets = min(_MOST_FRAMES, math.ceil(3 / (self.max_loss * users)))
         frames = max(least_frames or math.ceil(self.frames / 10), enough_packets)
         scenario = replace(self.cell.scenario(replace(link, slots=slots), seed), users=users)
-        trial, allowed = Trial(Point(scenario, self.receiver), Stop(frames)), self.max_loss * users * frames
+        trial, allowed = (
+            Trial(Point(scenario, self.receiver, self.effort), Stop(frames)),
+            self.max_loss * users * frames,
+        )
         return all(trial.measurement().lost <= allowed for _ in run_trials([trial], self.workers))
 
 

@@ -14,7 +14,7 @@ from ..analysis.design import DEFAULT_MAX_LOSS, MARGIN
 from ..errors import InputError
 from ..files.link_file import write_link
 from ..files.output import check_output
-from ..receivers.names import DEFAULT_RECEIVER, RECEIVERS
+from ..receivers.names import DEFAULT_EFFORT, DEFAULT_RECEIVER, RECEIVERS
 from .terminal import say
 from .working import print_table, worker_options, working
 
@@ -38,6 +38,7 @@ _FOR_IDEAL = ("ideal", "as_json", "replicas", "max_loss")
 @click.option(
     "--max-loss", type=float, help="The share of packets that may be lost.  [default: 0.01; paper 0.1]"
 )
+@click.option("--effort", default=DEFAULT_EFFORT, help="The bound on work that it will be decoded with.")
 @click.option("--frames", default=20, help="Fresh frames on which the design is checked.")
 @click.option("--ideal", is_flag=True, help="Only the tree's bound, for an endless crowd and every π_j = 1.")
 @click.option("-o", "--output", type=click.Path(path_type=Path), help="Write the design as a link file.")
@@ -116,6 +117,7 @@ def _plain(cell: Cell, design: Design, max_loss: float) -> dict[str, Any]:
         "receiver": measured.point.receiver,
         **asdict(cell),
         "snr_db": cell.snr_db if cell.snr_db < float("inf") else None,
+        "effort": measured.point.effort,
         "max_loss": max_loss,
         "link": design.link.to_keys(),
         "payload_bytes": design.link.payload_bytes,

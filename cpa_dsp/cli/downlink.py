@@ -12,7 +12,7 @@ from ..analysis import figures
 from ..analysis.downlink import Downlink, delay_law, simulate_downlink
 from ..errors import InputError
 from ..files.output import check_output
-from ..receivers.names import DEFAULT_RECEIVER, RECEIVERS
+from ..receivers.names import RECEIVERS
 from ..simulation import Scenario
 from ..sweeps import Point
 from .link_options import link_options, link_with_defaults
@@ -27,9 +27,7 @@ _DEFAULT_KEYS = {"slots": 40, "slot_length": 256, "pilots": 32, "activity": 0.1}
 @click.option("--users", default=100, help="Users, each with downlink packets always waiting (K).")
 @click.option("--snr-db", default=10.0, help="Per user, antenna and symbol; each beam has a user's power.")
 @link_options
-@click.option(
-    "--receiver", type=click.Choice(RECEIVERS), default=DEFAULT_RECEIVER, help="Decodes each uplink slot."
-)
+@click.option("--receiver", type=click.Choice(RECEIVERS), default="paper", help="Decodes each uplink slot.")
 @click.option("--duration", default=2000, help="Slots to simulate.")
 @click.option("--seed", default=0, help="The same seed gives the same run.")
 @click.option("--plot", type=click.Path(path_type=Path), help="Draw the delay's distribution to this PNG.")
