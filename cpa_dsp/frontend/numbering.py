@@ -28,8 +28,9 @@ class FrameCounter:
         self._gap: tuple[int, int] | None = None
 
     def add_gap(self, start: int, stop: int) -> None:
-        earlier = self._gap_after_frame
-        self._gap = (earlier[0] if earlier else start), stop
+        if stop - start > self._beacon_samples / 4:  # a shorter one hides no beacon
+            earlier = self._gap_after_frame
+            self._gap = (earlier[0] if earlier else start), stop
 
     def count(
         self, time: float, holds_signal: Callable[[float], bool]
@@ -41,7 +42,7 @@ class FrameCounter:
         spacing, has_begun = time - self.time, self.number >= 0
         frames = round(spacing / self._period)
         fits = has_begun and self._is_even and abs(spacing - frames * self._period) <= self._slack(spacing)
-        if room := self._room(time):
+        if room := self._room(time, (lambda _: True) if fits else holds_signal):
             if not self._spacings:
                 frames = math.floor((spacing + self._slack(spacing)) / self._length)
             missed = min(max(frames - 1, 0), room)
@@ -89,12 +90,14 @@ class FrameCounter:
     def _slack(self, samples: float) -> float:
         return min(self._link.samples_per_symbol + 2 + _CLOCK_TOLERANCE * samples, self._length / 4)
 
-    def _room(self, time: float) -> int:
+    def _room(self, time: float, holds_signal: Callable[[float], bool]) -> int:
         """Return how many frames can have begun in a gap, between the last beacon and one at `time`."""
         if not (gap := self._gap_after_frame):
             return 0
         earliest = max(gap[0] - self._beacon_samples, self.time + self._length)
         latest = min(gap[1], time - self._length)
+        if gap[1] - gap[0] < self._length / 2 and not holds_signal(earliest):
+            return 0  # most of such a frame would be in view, so the gap lay in silence
         return max(math.floor((latest - earliest + self._slack(time - self.time)) / self._length) + 1, 0)
 
     def _check_spacing(self, time: float, spacing: float) -> Iterator[Notice]:

@@ -185,6 +185,16 @@ def test_a_gap_is_counted_in_frames_when_the_silence_varies(link):
 
 
 @beacon_links
+@pytest.mark.parametrize("length", [1, 300])
+def test_a_gap_in_a_long_silence_hides_no_frame(link, length):
+    capture = crowd(link, frames=3, silence=4 * link.frame_samples)
+    second = run(messages(capture.samples, link)).column("sample")[8]
+    for start in (100, second - 2 * link.frame_samples):
+        result = run(messages(capture.samples, link, gap=(start, start + length)))
+        assert result.frames == [0, 1, 2] and not result.warnings
+
+
+@beacon_links
 def test_the_last_frame_is_read_though_a_gap_hid_its_beacon(link):
     capture, start = crowd(link), 3 * link.frame_samples
     result = run(messages(capture.samples, link, gap=(start + 10, start + 120 * link.samples_per_symbol)))
