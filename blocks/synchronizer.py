@@ -10,7 +10,7 @@ from cpa_dsp.frontend.framer import BeaconFramer
 from cpa_dsp.frontend.grid import GridFramer
 from cpa_dsp.frontend.slots import SlotBatch
 from cpa_dsp.messages import Notice, Samples, Slots, Stream
-from cpa_dsp.runtime.block import Block, Output
+from cpa_dsp.runtime.block import ENOUGH, Block, Output
 
 _ALL_FRAMES = 1 << 62
 
@@ -28,7 +28,7 @@ class Synchronizer(Block):
     first_frame: int = 0
     """Frames before this one are left out. The others keep their numbers."""
     frames: int | None = None
-    """How many frame numbers to give, from `first_frame` on; all if not set."""
+    """How many frame numbers to give, from `first_frame` on, before ending the source; all if not set."""
 
     def check(self) -> None:
         if not 0 <= self.first_frame < _ALL_FRAMES:
@@ -46,10 +46,13 @@ class Synchronizer(Block):
             wanted = range(self.first_frame, self.first_frame + (self.frames or _ALL_FRAMES))
             framer = BeaconFramer if link.beacon_length else GridFramer
             self._framer = framer(link, self._stream.antennas, wanted, self._stream.source_step)
-        return self._send(self._framer.push(message.start, message.data))
+        if not self._framer.is_done:
+            yield from self._send(self._framer.push(message.start, message.data))
+            if self._framer.is_done:
+                yield Notice(ENOUGH, "the frames asked for have been given", warning=False)
 
     def finish(self) -> Output:
-        return self._send(self._framer.finish() if self._framer else ())
+        return self._send(self._framer.finish() if self._framer and not self._framer.is_done else ())
 
     def _send(self, found: Iterable[SlotBatch | Notice]) -> Output:
         for item in found:

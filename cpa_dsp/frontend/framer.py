@@ -58,7 +58,7 @@ class BeaconFramer:
         keep = min(position, max(position - _KEPT_FRAMES * length, self._counter.time + length))
         if self._reader.is_reading:
             keep = min(keep, self._reader.needs()[0])
-        self._buffer.discard_before(self._buffer.end if self._is_done else int(keep) - 2 * self._margin)
+        self._buffer.discard_before(int(keep) - 2 * self._margin)
 
     def finish(self) -> Iterator[SlotBatch | Notice]:
         if self._first is None:
@@ -72,11 +72,15 @@ class BeaconFramer:
         yield from self._reporter.beyond_the_end(self._wanted, self._counter.number + 1)
 
     @property
-    def _is_done(self) -> bool:
-        return not self._reader.is_reading and self._counter.number + 1 >= self._wanted.stop
+    def is_done(self) -> bool:
+        """The last frame wanted has been given, or a gap has taken it."""
+        return (
+            self._first is not None
+            and self._counter.number + (not self._reader.is_reading) >= self._wanted.stop
+        )
 
     def _advance(self, end: float) -> Iterator[Step | Notice]:
-        while not self._is_done:
+        while not self.is_done:
             search_due = self._scanner.needs_until + self._estimator.margin
             can_search = self._scanner.position < self._buffer.end
             if self._reader.is_reading and ((due := self._reader.needs()[1]) <= search_due or not can_search):

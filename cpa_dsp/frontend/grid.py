@@ -29,6 +29,11 @@ class GridFramer:
         self._length = link.slot_length * link.samples_per_symbol
         self._next = wanted.start * link.slots
 
+    @property
+    def is_done(self) -> bool:
+        """The last frame wanted has been given, or a gap has taken it."""
+        return self._next >= self._wanted.stop * self._link.slots
+
     def push(self, start: int, data: np.ndarray) -> Iterator[SlotBatch | Notice]:
         """Take samples (n, M) from index `start` on."""
         self._buffer.append(start, data)

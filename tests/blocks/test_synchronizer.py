@@ -8,6 +8,7 @@ import pytest
 
 from cpa_blocks import Conditioner, Synchronizer
 from cpa_dsp import InputError, Scenario, simulate
+from cpa_dsp.runtime.block import ENOUGH
 from cpa_dsp.simulation import simulate_frame
 from tests.support.front_end import (
     LINKS,
@@ -296,6 +297,10 @@ def test_a_range_of_frames_is_just_those_of_the_whole(link):
     whole, part = run(inputs, Synchronizer()), run(inputs, Synchronizer(first_frame=1, frames=2))
     assert part.frames == [1, 2] and not part.warnings
     assert np.array_equal(part.column("iq"), whole.column("iq")[8:24])
+    assert [notice.topic for notice in part.notices].count(ENOUGH) == 1
+    samples, gap = crowd(link, frames=6).samples, (link.frame_samples * 3 // 2, link.frame_samples * 9 // 2)
+    jumped = run(messages(samples, link, gap=gap), Synchronizer(frames=3))
+    assert jumped.frames == [0, 1] and jumped.notices[-1].topic == ENOUGH
     beyond = run(inputs, Synchronizer(first_frame=4))
     assert beyond.frames == [] and "there is no frame 4" in beyond.warnings[0].text
 
