@@ -1,7 +1,6 @@
 """How kernels are compiled: without the GIL, and cached on disk."""
 
 import hashlib
-import sys
 from collections.abc import Callable
 from functools import cache
 from pathlib import Path
@@ -24,18 +23,18 @@ def _source_digest(folder: Path) -> str:
         source = path.read_bytes()
         if b"@kernel" in source or b"@intrinsic" in source:
             digest.update(source)
-    return digest.hexdigest()
+    return digest.hexdigest()[:12]
 
 
 def kernel(function: Function) -> Function:
     """Compile `function` on first use. It may call kernels of its own package and of `air`."""
+    # numba watches only a kernel's own file, and would keep stale copies of the kernels it calls.
+    # It names its cache files after the function, so a name that changes with them all prevents that.
+    function.__qualname__ = (
+        f"{function.__name__}_{_source_digest(Path(function.__code__.co_filename).parent)}"
+    )
     options = {"nogil": True, "fastmath": _FAST_MATH, "error_model": "numpy", "no_cfunc_wrapper": True}
     try:
-        compiled = numba.njit(cache=True, **options)(function)
+        return cast(Function, numba.njit(cache=True, **options)(function))
     except RuntimeError:  # no folder is writable, so every run compiles
         return cast(Function, numba.njit(**options)(function))
-    # numba watches only the kernel's own file, and would keep stale copies of the kernels it calls.
-    index = getattr(getattr(compiled, "_cache", None), "_cache_file", None)
-    if index is not None:
-        index._source_stamp = _source_digest(Path(str(sys.modules[function.__module__].__file__)).parent)
-    return cast(Function, compiled)

@@ -15,7 +15,9 @@ from numba.extending import get_cython_function_address, intrinsic
 from .._jit import kernel
 
 PLAIN, TRANSPOSED, ADJOINT = np.int64(ord("N")), np.int64(ord("T")), np.int64(ord("C"))
+AS_IS, CONJUGATE = np.False_, np.True_
 _UPPER, _RIGHT = ord("U"), ord("R")
+_SMALL_PRODUCT, _SMALL_OPERAND = 100**3, 1 << 16
 _SCALARS = {types.Integer: types.int32, types.Float: types.float32, types.Complex: types.complex64}
 
 
@@ -43,7 +45,7 @@ def _routine(library: str, name: str) -> Any:
     return call
 
 
-_cgemm, _cherk, _ctrmm = (_routine("blas", name) for name in ("cgemm", "cherk", "ctrmm"))
+_sgemm, _cgemm, _cherk, _ctrmm = (_routine("blas", name) for name in ("sgemm", "cgemm", "cherk", "ctrmm"))
 _cpotrf, _ctrtri = (_routine("lapack", name) for name in ("cpotrf", "ctrtri"))
 
 
@@ -61,6 +63,58 @@ def multiply(
     inner = a.shape[1] if a_as == PLAIN else a.shape[0]
     operands = (b, _step(b), a, _step(a), complex(keep), out, _step(out))
     _cgemm((b_as, a_as, columns, rows, inner, complex(scale)) + operands)  # noqa: RUF005 - numba has no *
+
+
+@kernel
+def _multiply_real(a: np.ndarray, b: np.ndarray, out: np.ndarray) -> None:
+    """out = a·b on float32, a few rows at a time: OpenBLAS does not repack the operands of small products."""
+    columns, inner = out.shape[1], len(b)
+    tile = max(_SMALL_PRODUCT // max(columns * inner, 1) // 12 * 12, 12)
+    for first in range(0, len(a), tile):
+        shape = (PLAIN, PLAIN, columns, min(tile, len(a) - first), inner)
+        _sgemm(shape + (1.0, b, _step(b), a[first], _step(a), 0.0, out[first], _step(out)))  # noqa: RUF005
+
+
+@kernel
+def multiply_wide(a: np.ndarray, conjugate: bool, b: np.ndarray, out: np.ndarray) -> None:
+    """out = a·b or conj(a)·b, for a few rows a and contiguous b and out. At slot sizes it beats `multiply`."""
+    rows, inner = a.shape
+    if 2 * b.size > _SMALL_OPERAND:
+        return multiply(np.conj(a) if conjugate else a.copy(), PLAIN, b, PLAIN, out, 1.0, 0.0)
+    parts, sign = np.empty((2 * rows, inner), np.float32), np.float32(-1 if conjugate else 1)
+    for i in range(rows):
+        for k in range(inner):
+            parts[2 * i, k], parts[2 * i + 1, k] = a[i, k].real, sign * a[i, k].imag
+    products, target = np.empty((2 * rows, 2 * b.shape[1]), np.float32), out.view(np.float32)
+    _multiply_real(parts, b.view(np.float32), products)
+    for i in range(rows):
+        for n in range(b.shape[1]):
+            target[i, 2 * n] = products[2 * i, 2 * n] - products[2 * i + 1, 2 * n + 1]
+            target[i, 2 * n + 1] = products[2 * i, 2 * n + 1] + products[2 * i + 1, 2 * n]
+
+
+@kernel
+def multiply_tall(a: np.ndarray, b: np.ndarray, out: np.ndarray) -> None:
+    """out = a·bᴴ, for a few rows b and contiguous a and out. At slot sizes it beats `multiply`."""
+    columns, inner = b.shape
+    if 4 * b.size > _SMALL_OPERAND:
+        return multiply(a, PLAIN, b, ADJOINT, out, 1.0, 0.0)
+    parts = np.empty((2 * inner, 2 * columns), np.float32)
+    for k in range(inner):
+        for n in range(columns):
+            parts[2 * k, 2 * n] = parts[2 * k + 1, 2 * n + 1] = b[n, k].real
+            parts[2 * k + 1, 2 * n], parts[2 * k, 2 * n + 1] = b[n, k].imag, -b[n, k].imag
+    _multiply_real(a.view(np.float32), parts, out.view(np.float32))
+
+
+@kernel
+def transpose(matrix: np.ndarray, conjugate: bool, out: np.ndarray) -> None:
+    sign = np.float32(-1 if conjugate else 1)
+    for first in range(0, len(matrix), 8):
+        for column in range(len(out)):
+            for row in range(first, min(first + 8, len(matrix))):
+                value = matrix[np.uint64(row), column]
+                out[column, np.uint64(row)] = complex(value.real, sign * value.imag)
 
 
 @kernel
@@ -87,9 +141,11 @@ def cholesky(matrix: np.ndarray, ridge: float) -> np.ndarray:
 
 
 @kernel
-def invert_lower(factor: np.ndarray) -> None:
-    """Invert a lower triangular matrix in place."""
+def whitener(matrix: np.ndarray, ridge: float) -> np.ndarray:
+    """Return the inverse of `cholesky`."""
+    factor = cholesky(matrix, ridge)
     _ctrtri((_UPPER, PLAIN, len(factor), factor, _step(factor), np.zeros(1, np.int32)))
+    return factor
 
 
 @kernel

@@ -10,18 +10,12 @@ from .vectors import energy, rescale
 
 _ROOT_HALF = np.float32(0.5**0.5)
 _MAX_SINR = 100.0
+_MAX_SHARPNESS = 12.0
 
 
 @kernel
-def tanh(x: np.float32) -> np.float32:
-    """A rational tanh, within 0.025, that vectorises and reaches ±1 smoothly at ±3."""
-    x = min(max(x, np.float32(-3)), np.float32(3))
-    return x * (np.float32(27) + x * x) / (np.float32(27) + np.float32(9) * x * x)
-
-
-@kernel
-def normalise(estimate: np.ndarray) -> None:
-    rescale(estimate, (len(estimate) / (energy(estimate) + 1e-30)) ** 0.5)
+def normalise(estimate: np.ndarray, amplitude: float) -> None:
+    rescale(estimate, amplitude * (len(estimate) / (energy(estimate) + 1e-30)) ** 0.5)
 
 
 @kernel
@@ -37,15 +31,28 @@ def blind_sinr(estimate: np.ndarray) -> float:
 
 
 @kernel
-def soft_symbols(estimate: np.ndarray, sharpness: float, out: np.ndarray) -> float:
-    """Set `out` to (tanh(g·Re z) + i·tanh(g·Im z))/√2, and return its mean derivative by z."""
-    source, target = estimate.view(np.float32), out.view(np.float32)
-    gain, squares = np.float32(sharpness), np.float32(0)
+def bayes_sharpness(sinr: float) -> float:
+    """Return the g for which g·z is half the log-likelihood ratio of each bit."""
+    return min((2 * sinr * (1 + sinr)) ** 0.5, _MAX_SHARPNESS)
+
+
+@kernel
+def soft_symbols(estimate: np.ndarray, sharpness: float, prior: np.ndarray, out: np.ndarray) -> float:
+    """Set `out` to tanh(g·z + prior)/√2 on each part, and return its mean derivative by z.
+
+    A rational function stands in for tanh: it is within 0.025, and it vectorises.
+    """
+    source, shift, target = estimate.view(np.float32), prior.view(np.float32), out.view(np.float32)
+    gain, slopes = np.float32(sharpness), np.float32(0)
     for i in range(len(source)):
-        value = tanh(gain * source[i])
-        squares += value * value
-        target[i] = value * _ROOT_HALF
-    return sharpness * 0.5**0.5 * (1 - squares / len(source))
+        x = gain * source[i] + shift[i]
+        x = x if x > np.float32(-3) else np.float32(-3)
+        x = x if x < np.float32(3) else np.float32(3)
+        inverse = np.float32(1) / (np.float32(27) + np.float32(9) * x * x)
+        target[i] = x * (np.float32(27) + x * x) * inverse * _ROOT_HALF
+        root = (np.float32(27) - np.float32(3) * x * x) * inverse
+        slopes += root * root
+    return sharpness * 0.5**0.5 * slopes / len(source)
 
 
 @kernel

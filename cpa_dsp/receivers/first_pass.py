@@ -10,7 +10,7 @@ from .._jit import kernel
 from ..air.link import Link
 from ..errors import InputError
 from ..messages import INT16_SCALE
-from .blas import PLAIN, TRANSPOSED, multiply
+from .blas import AS_IS, CONJUGATE, multiply_tall, multiply_wide, transpose
 from .decision import decide, measure_sinr
 from .layout import Layout, layout_of
 from .vectors import wide_energy
@@ -48,12 +48,12 @@ def load(words: np.ndarray, gain: float, out: np.ndarray) -> None:
 
 
 @kernel
-def _estimate(words: np.ndarray, conjugate_book: np.ndarray, channels: np.ndarray) -> None:
+def _estimate(words: np.ndarray, book: np.ndarray, channels: np.ndarray) -> None:
     _, pilots, antennas = channels.shape
     received = np.empty((pilots, antennas), np.complex64)
     for n in range(len(words)):
-        load(words[n, :pilots], 1.0, received)
-        multiply(conjugate_book, PLAIN, received, PLAIN, channels[n], 1 / pilots, 0.0)
+        load(words[n, :pilots], 1 / pilots, received)
+        multiply_wide(book, CONJUGATE, received, channels[n])
 
 
 @kernel
@@ -61,6 +61,7 @@ def _filter(words: np.ndarray, channels: np.ndarray, symbols: np.ndarray, power:
     _, pilots, antennas = channels.shape
     received = np.empty((symbols.shape[2], antennas), np.complex64)
     weights = np.empty((pilots, antennas), np.complex64)
+    filtered = np.empty((len(received), pilots), np.complex64)
     for n in range(len(words)):
         for j in range(pilots):
             total = wide_energy(channels[n, j])
@@ -68,9 +69,10 @@ def _filter(words: np.ndarray, channels: np.ndarray, symbols: np.ndarray, power:
             power[n, j], scale = (total, 1 / total) if usable else (0.0, 0.0)
             source, target = channels[n, j].view(np.float32), weights[j].view(np.float32)
             for i in range(len(target)):
-                target[i] = source[i] * (-scale if i & 1 else scale)
+                target[i] = source[i] * scale
         load(words[n, pilots:], 1.0, received)
-        multiply(weights, PLAIN, received, TRANSPOSED, symbols[n], 1.0, 0.0)
+        multiply_tall(received, weights, filtered)
+        transpose(filtered, AS_IS, symbols[n])
 
 
 @kernel
@@ -100,7 +102,7 @@ def estimate_channels(link: Link, slots: np.ndarray) -> np.ndarray:
     """Return φ_j = Y_pilot·s_jᴴ/τ for every slot and pilot: (n, τ, M) complex64."""
     words, antennas = as_words(link, slots)
     channels = np.empty((len(slots), link.pilots, antennas), np.complex64)
-    _estimate(words, layout_of(link).book.conj(), channels)
+    _estimate(words, layout_of(link).book, channels)
     return channels
 
 

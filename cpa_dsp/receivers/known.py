@@ -9,12 +9,13 @@ import numpy as np
 from .._jit import kernel
 from ..air.packet import modulate, seed_of
 from ..air.schedule import pilot_in_slot
-from .blas import ADJOINT, PLAIN, TRANSPOSED, apply_lower, cholesky, gram, invert_lower, multiply
+from .blas import ADJOINT, CONJUGATE, PLAIN, TRANSPOSED, apply_lower, gram, multiply, multiply_wide, whitener
 from .layout import Layout
 from .ledger import CARRIER, DELAY, Ledger
 from .vectors import add, assign, energy, real_dot, turn
 
-_RIDGE = 1e-3  # beside a burst's energy of L; it keeps bursts that are nearly dependent apart
+BURST_RIDGE = 1e-3  # beside a burst's energy of L; it keeps bursts that are nearly dependent apart
+NO_SPARE = np.int64(0)
 _SIGNIFICANT = 3.5  # standard errors
 _MAX_DELAY = 0.5
 
@@ -29,9 +30,10 @@ def _waveform_slope(layout: Layout, burst: np.ndarray) -> np.ndarray:
 
 
 @kernel
-def fill_bursts(layout: Layout, ledger: Ledger, slot: int, bursts: np.ndarray) -> None:
-    """Write X_known, the found bursts of a slot with their pilots, to the first rows of `bursts` (…, L)."""
-    for i in range(min(ledger.known[slot], len(bursts))):
+def known_bursts(layout: Layout, ledger: Ledger, slot: int, spare: int | np.int64) -> np.ndarray:
+    """Return X_known, the found bursts of a slot with their pilots, above some spare rows: (k + spare, L)."""
+    bursts = np.empty((ledger.known[slot] + spare, layout.length), np.complex64)
+    for i in range(ledger.known[slot]):
         row, burst = ledger.members[slot, i], bursts[i]
         pilot = pilot_in_slot(seed_of(ledger.packets[row]), slot, layout.pilots)
         assign(burst[: layout.pilots], layout.book[pilot], 1.0)
@@ -40,23 +42,31 @@ def fill_bursts(layout: Layout, ledger: Ledger, slot: int, bursts: np.ndarray) -
             add(burst, _waveform_slope(layout, burst), complex(-ledger.offsets[row, DELAY]))
         if ledger.offsets[row, CARRIER]:
             turn(burst, 0.0, ledger.offsets[row, CARRIER])
+    return bursts
 
 
 @kernel
 def orthonormalise(rows: np.ndarray) -> np.ndarray:
     """Turn `rows` into Q = C⁻¹·rows, an orthonormal basis of them, and return the triangular C⁻¹."""
-    inverse = cholesky(gram(rows), _RIDGE)
-    invert_lower(inverse)
+    inverse = whitener(gram(rows), BURST_RIDGE)
     apply_lower(inverse, rows)
     return inverse
 
 
 @kernel
+def known_basis(layout: Layout, ledger: Ledger, slot: int) -> np.ndarray:
+    """Return Q, an orthonormal basis of X_known."""
+    basis = known_bursts(layout, ledger, slot, NO_SPARE)
+    orthonormalise(basis)
+    return basis
+
+
+@kernel
 def project_out(basis: np.ndarray, received: np.ndarray, symbols: int) -> np.ndarray:
-    """Make the first `symbols` rows of `received` (L, M) those of Y − Y·Qᴴ·Q. Return Y·Qᴴ, (M, k)."""
-    parts = np.empty((received.shape[1], len(basis)), np.complex64)
-    multiply(received, TRANSPOSED, basis, ADJOINT, parts, 1.0, 0.0)
-    multiply(basis[:, :symbols], TRANSPOSED, parts, TRANSPOSED, received[:symbols], -1.0, 1.0)
+    """Make the first `symbols` rows of `received` (L, M) those of Y − Y·Qᴴ·Q. Return (Y·Qᴴ)ᵀ, (k, M)."""
+    parts = np.empty((len(basis), received.shape[1]), np.complex64)
+    multiply_wide(basis, CONJUGATE, received, parts)
+    multiply(basis[:, :symbols], TRANSPOSED, parts, PLAIN, received[:symbols], -1.0, 1.0)
     return parts
 
 
@@ -75,12 +85,11 @@ def refine_offsets(layout: Layout, ledger: Ledger, slot: int, received: np.ndarr
     `received` is the slot, (L, M), and is spent.
     """
     count, length = ledger.known[slot], layout.length
-    bursts = np.empty((count, length), np.complex64)
-    fill_bursts(layout, ledger, slot, bursts)
+    bursts = known_bursts(layout, ledger, slot, NO_SPARE)
     basis = bursts.copy()
     inverse = orthonormalise(basis)
     channels = np.empty((count, received.shape[1]), np.complex64)
-    multiply(inverse, TRANSPOSED, project_out(basis, received, length), TRANSPOSED, channels, 1.0, 0.0)
+    multiply(inverse, TRANSPOSED, project_out(basis, received, length), PLAIN, channels, 1.0, 0.0)
     errors = np.empty((length, count), np.complex64)
     multiply(received, PLAIN, channels, ADJOINT, errors, 1.0, 0.0)
 

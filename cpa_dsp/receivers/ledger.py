@@ -8,7 +8,7 @@ from .._jit import kernel
 from ..air.packet import seed_of
 from ..air.schedule import choose_slots
 from .layout import Layout
-from .vectors import assign
+from .vectors import assign, energy
 
 SLOT, PILOT, ROUND = range(3)
 CARRIER, DELAY = range(2)
@@ -25,7 +25,7 @@ class Ledger(NamedTuple):
     offsets: np.ndarray
     """(capacity, 2): each user's CARRIER offset in radians a symbol, and DELAY in symbols"""
     symbols: np.ndarray
-    """(capacity, D), what each was decoded from; (0, D) if not wanted"""
+    """(capacity, D), what each was decoded from, scaled to unit signal; (0, D) if not wanted"""
     known: np.ndarray
     """(Δ,): how many found packets each slot holds, up to L, past which none can be told apart"""
     members: np.ndarray
@@ -84,7 +84,7 @@ def record(
     ledger.sinr[row] = sinr
     ledger.offsets[row, CARRIER] = ledger.offsets[row, DELAY] = 0.0
     if len(ledger.symbols):
-        assign(ledger.symbols[row], symbols, 1.0)
+        assign(ledger.symbols[row], symbols, (len(symbols) * (1 + 1 / sinr) / energy(symbols)) ** 0.5)
     for slot in choose_slots(seed_of(packet), layout.slots, layout.replicas, layout.activity):
         if ledger.known[slot] < layout.length:
             ledger.members[slot, ledger.known[slot]] = row

@@ -12,7 +12,7 @@ from ..air.packet import modulate, seed_of
 from ..air.schedule import choose_slots, pilot_in_slot
 from .blas import ADJOINT, PLAIN, multiply
 from .decision import decide, measure_sinr
-from .known import fill_bursts, orthonormalise
+from .known import NO_SPARE, known_bursts, orthonormalise
 from .layout import Layout
 from .ledger import PILOT, SLOT, Ledger, record
 from .residue import IMPERFECTION, MAX_FOCUS, is_uneven, noise_floor
@@ -21,7 +21,7 @@ from .vectors import add, assign, energy, real_dot
 
 @kernel
 def cancel(layout: Layout, ledger: Ledger, filtered: np.ndarray, power: np.ndarray) -> None:
-    """Cancel the ledger's packets from f/g (`filtered`, (Δ, τ, D)) and g (`power`), until no new one comes."""
+    """Cancel found packets from f/g (`filtered`, (Δ, τ, D)) and g (`power`), until no new one comes."""
     symbols = np.empty(filtered.shape, np.complex64)
     copied = np.zeros(power.shape, np.bool_)  # `filtered` is shared, and most of it is never touched
     changed = np.zeros(power.shape, np.bool_)
@@ -59,8 +59,7 @@ def _inspect(
     along, uneven, free = np.zeros(power.shape), np.zeros(layout.slots, np.bool_), np.empty(pilots)
     for slot in range(layout.slots):
         known, count = ledger.known[slot], 0
-        bursts = np.empty((known, layout.length), np.complex64)
-        fill_bursts(layout, ledger, slot, bursts)
+        bursts = known_bursts(layout, ledger, slot, NO_SPARE)
         basis = np.empty((known, length), np.complex64)
         taken = np.zeros(pilots, np.bool_)
         for i in range(known):

@@ -10,10 +10,11 @@ from ..air.packet import parse_packets
 from ..errors import InputError
 from . import paper
 from .first_pass import as_words, demodulate, estimate_channels, matched_filter, own
+from .frame import Frame
 from .layout import layout_of
 from .ledger import Ledger, new_ledger, record_first_pass
 from .names import DEFAULT_EFFORT, DEFAULT_RECEIVER, check_settings
-from .search import FrameSearch
+from .search import Search
 
 
 class FirstPass(NamedTuple):
@@ -84,12 +85,15 @@ class Receiver:
             return self._result(ledger, left, total)
         if slots is None or len(slots) != link.slots:
             raise InputError(f"the {self.name} receiver needs the slots; let the matched filter keep_slots")
-        search = FrameSearch(layout, ledger, *as_words(link, slots), power, damaged, self.effort)
+        frame = Frame(layout, ledger, *as_words(link, slots), power, damaged)
+        search = Search(frame, self.effort)
         if self.name == "payload":
             search.run_payload()
         else:
             search.run_subspace()
-        return self._result(ledger, *search.undecoded_power(), search.out_of_effort)
+        left = frame.undecoded_power()
+        total = float(frame.residue.found.sum() + frame.residue.left.sum())
+        return self._result(ledger, left, total, search.out_of_effort and left.any().item())
 
     def _open_ledger(self, first: FirstPass, antennas: int) -> Ledger:
         layout, shape = layout_of(self.link), (len(first.valid), self.link.pilots)

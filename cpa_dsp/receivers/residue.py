@@ -10,14 +10,15 @@ from typing import NamedTuple
 import numpy as np
 
 from .._jit import kernel
-from .blas import ADJOINT, PLAIN, gram, multiply
+from .blas import ADJOINT, CONJUGATE, PLAIN, gram, multiply, multiply_wide
 from .first_pass import load
-from .known import fill_bursts, orthonormalise, project_out
+from .known import known_basis, project_out
 from .layout import Layout
 from .ledger import Ledger
 from .vectors import energy
 
 _PROBES = 16  # data symbols that the test for a direction looks at
+_HOLE = 8  # symbols
 MAX_FOCUS = 2.5
 _FALSE_ALARM_SIGMAS = 5.0
 _ROUNDING = 1e-8  # of a slot's power: what single precision leaves behind
@@ -37,11 +38,13 @@ class Residue(NamedTuple):
     """The pilot levels differ by more than noise would make them."""
     directional: np.ndarray
     """The rest has a direction in space."""
+    damaged: np.ndarray
+    """Samples are missing, by a mark or by a run of zeros, so the slot tells nothing of the noise."""
 
 
 def new_residue(layout: Layout) -> Residue:
-    powers, flags = np.zeros((2, layout.slots)), np.zeros((2, layout.slots), np.bool_)
-    return Residue(powers[0], powers[1], np.zeros((layout.slots, layout.pilots)), flags[0], flags[1])
+    powers, flags = np.zeros((2, layout.slots)), np.zeros((3, layout.slots), np.bool_)
+    return Residue(powers[0], powers[1], np.zeros((layout.slots, layout.pilots)), *flags)
 
 
 @kernel
@@ -80,6 +83,16 @@ def _spatial_shape(rest: np.ndarray, known: int, length: int) -> tuple[float, fl
 
 
 @kernel
+def _has_hole(received: np.ndarray) -> bool:
+    run = 0
+    for t in range(len(received)):
+        run = run + 1 if received[t, 0] == 0 and energy(received[t]) == 0 else 0
+        if run == _HOLE:
+            return True
+    return False
+
+
+@kernel
 def inspect_slots(
     layout: Layout,
     ledger: Ledger,
@@ -93,13 +106,11 @@ def inspect_slots(
     length, pilots = layout.length, layout.pilots
     received = np.empty((length, antennas), np.complex64)
     estimates = np.empty((pilots, antennas), np.complex64)
-    conjugate_book = np.conj(layout.book)
     for slot in slots:
         known = ledger.known[slot]
-        basis = np.empty((known, length), np.complex64)
-        fill_bursts(layout, ledger, slot, basis)
-        orthonormalise(basis)
+        basis = known_basis(layout, ledger, slot)
         load(words[slot], gain, received)
+        out.damaged[slot] |= _has_hole(received)
         found = energy(project_out(basis, received, pilots + _PROBES).reshape(-1))
         power, effective, focus = _spatial_shape(received[pilots : pilots + _PROBES], known, length)
         out.left[slot] = power * length / max(length - known, 1)
@@ -107,7 +118,7 @@ def inspect_slots(
 
         lost = np.empty((pilots, known), np.complex64)  # the part of each pilot that the projection took
         multiply(layout.book, PLAIN, basis[:, :pilots], ADJOINT, lost, 1.0, 0.0)
-        multiply(conjugate_book, PLAIN, received[:pilots], PLAIN, estimates, 1.0, 0.0)
+        multiply_wide(layout.book, CONJUGATE, received[:pilots], estimates)
         for j in range(pilots):
             out.pilot_level[slot, j] = energy(estimates[j]) / antennas / max(pilots - energy(lost[j]), 1e-3)
         telling = out.left[slot] > _ROUNDING * out.found[slot] and known < length - 2
@@ -127,12 +138,16 @@ def noise_floor(levels: np.ndarray, antennas: int) -> float:
 
 def holds_signal(residue: Residue, noise: float, antennas: int) -> np.ndarray:
     """Return, for each slot, whether anything but noise shows in it."""
-    above = residue.left > noise * (2 + 2 / antennas**0.5) + _ROUNDING * residue.found
-    return residue.uneven | residue.directional | above
+    shows, pilots = residue.uneven | residue.directional, residue.pilot_level.shape[1]
+    if pilots < 4 or pilots * antennas < 64:  # too few for those tests, so the level must tell
+        shows |= residue.left > noise * (2 + 2 / antennas**0.5) + _ROUNDING * residue.found
+    return shows
 
 
 def undecoded_power(residue: Residue, noise: float, antennas: int) -> np.ndarray:
     """Return each slot's power that is neither found, nor noise, nor the mere dust of cancellation."""
     excess = np.maximum(residue.left - noise, (residue.pilot_level.mean(axis=1) - noise) * residue.uneven)
-    clear = holds_signal(residue, noise, antennas) & (residue.uneven | (excess > noise / 2))
+    clear = (
+        holds_signal(residue, noise, antennas) & (residue.uneven | (excess > noise / 2)) & ~residue.damaged
+    )
     return np.where(clear & (excess > IMPERFECTION * residue.found), excess, 0.0)

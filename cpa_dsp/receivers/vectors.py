@@ -74,3 +74,14 @@ def turn(target: np.ndarray, first: float, step: float) -> None:
     for t in range(len(target)):
         target[t] *= phasor
         phasor *= advance
+
+
+@kernel
+def fill_noise(target: np.ndarray, seed: int) -> None:
+    """Fill `target` with uniform values of unit power that depend on `seed` alone."""
+    parts = target.view(np.float32)
+    for i in range(len(parts)):
+        mixed = np.uint32((seed * 0x10001 + i) * 0x9E3779B1)
+        mixed = np.uint32((mixed ^ mixed >> 15) * 0x2C1B3C6D)
+        mixed = np.uint32((mixed ^ mixed >> 12) * 0x297A2D39)
+        parts[i] = np.float32(np.int32(mixed)) * np.float32(1.5**0.5 / 2**31)

@@ -1,0 +1,117 @@
+"""What the benchmarks share: the set-ups, whole runs of `cpa decode`, and the machine."""
+
+import os
+import platform
+import subprocess
+import sys
+import time
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from cpa_dsp import Link, Scenario
+from cpa_dsp.receivers import Receiver
+from cpa_dsp.simulation import simulate_frame
+from cpa_dsp.simulation.recording import write_simulation
+
+SETUP_A = Scenario(Link(slots=40, slot_length=256, pilots=32, replicas=2), antennas=64)
+SETUP_C = Scenario(Link(slots=11, slot_length=512, pilots=128, replicas=2), antennas=400, users=1000)
+LIGHT = replace(SETUP_A, link=replace(SETUP_A.link, pilots=16), users=60)
+# So crowded that it loads every kernel, and so small that decoding it takes no time.
+TINY = Scenario(Link(slots=4, slot_length=64, pilots=4, replicas=2), antennas=16, users=14)
+
+
+def hardware() -> str:
+    info = Path("/proc/cpuinfo")
+    lines = info.read_text().splitlines() if info.exists() else []
+    model = next((line.partition(": ")[2] for line in lines if "model name" in line), platform.machine())
+    return f"{model}, {os.cpu_count()} cores, Python {platform.python_version()}, NumPy {np.__version__}"
+
+
+def seconds(work: Callable[[], object], repeats: int = 3) -> float:
+    """Return the median time of `work` on one core."""
+    times = []
+    with threadpool_limits(1):
+        for _ in range(repeats):
+            began = time.perf_counter()
+            work()
+            times.append(time.perf_counter() - began)
+    return float(np.median(times))
+
+
+def record(folder: Path, scenario: Scenario) -> Path:
+    """Write a scenario as a ci16_le recording, and return its base name."""
+    base = folder / f"capture{len(list(folder.iterdir()))}"
+    write_simulation(str(base), scenario, "ci16_le", 1e6, (), lambda samples: None)
+    return base
+
+
+class Run(NamedTuple):
+    seconds: float
+    packets: int
+    peak_mib: float
+
+
+def run_decode(base: Path, receiver: str = "subspace", repeats: int = 3) -> Run:
+    """Return the medians of whole runs of `cpa decode`, start-up included."""
+    command = [sys.executable, "-m", "cpa_dsp", "decode", str(base), "--receiver", receiver]
+    output, runs = base.with_suffix(".out"), []
+    for _ in range(repeats):
+        with output.open("wb") as lines:
+            began = time.perf_counter()
+            process = subprocess.Popen(command, stdout=lines, stderr=subprocess.DEVNULL)
+            peak = _peak_mib(process)
+            runs.append((time.perf_counter() - began, peak))
+        if process.returncode:
+            raise SystemExit(f"{' '.join(command)} failed")
+    elapsed, peak = np.median(runs, axis=0)
+    return Run(elapsed, output.read_bytes().count(b"\n"), peak)
+
+
+def _peak_mib(process: subprocess.Popen[bytes]) -> float:
+    """Wait for a process and return its peak resident size. (`getrusage` would count its parent's too.)"""
+    peak = 0.0
+    while True:
+        try:
+            process.wait(0.02)
+            return peak
+        except subprocess.TimeoutExpired:
+            _, found, rest = Path(f"/proc/{process.pid}/status").read_text().partition("VmHWM:")
+            peak = int(rest.split()[0]) / 1024 if found else peak
+
+
+@dataclass(frozen=True)
+class Tally:
+    """What a receiver made of a scenario's frames."""
+
+    sent: int
+    decoded: int
+    false: int
+    whole_frames: int
+    """Those with 99% of their packets or more."""
+    cpu_seconds: float
+
+    @property
+    def loss(self) -> float:
+        return 1 - self.decoded / self.sent
+
+
+def tally(scenario: Scenario, receiver: str = "subspace", **settings: int) -> Tally:
+    """Decode every frame of a scenario, on all cores."""
+
+    def one(number: int) -> tuple[int, int, int, bool, float]:
+        frame = simulate_frame(scenario, number)
+        began = time.thread_time()
+        result = Receiver(scenario.link, receiver, **settings).decode(frame.slots)
+        spent = time.thread_time() - began
+        sent = set(zip(frame.seeds, map(bytes, frame.payloads), strict=True))
+        found = set(zip(result.seeds, map(bytes, result.payloads), strict=True))
+        return len(sent), len(sent & found), len(found - sent), len(sent & found) >= 0.99 * len(sent), spent
+
+    with threadpool_limits(1), ThreadPoolExecutor(os.cpu_count()) as pool:
+        return Tally(*map(sum, zip(*pool.map(one, range(scenario.frames)), strict=True)))
