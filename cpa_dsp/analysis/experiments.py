@@ -115,12 +115,12 @@ def simulated_gamma(
     return [{"throughput": float(values.mean()), "error": float(values.std(ddof=1) / np.sqrt(len(values)))}]
 
 
-def simulated_design(receiver: str, antennas: int, users: int, effort: int, frames: int) -> list[Row]:
+def simulated_design(receiver: str, antennas: int, users: int, frames: int) -> list[Row]:
     """What `cpa analyze` finds for a receiver that the tree does not model; no row if no link will do."""
     with ThreadPoolExecutor(1) as one_thread:
         try:
             cell = paper_cell(antennas, LONG_SLOT, users)
-            design = find_design(cell, Workers(one_thread, 1), receiver, effort=effort, frames=frames)
+            design = find_design(cell, Workers(one_thread, 1), receiver, frames=frames)
         except InputError:
             return []
     link = {name: getattr(design.link, name) for name in ("code", "pilots", "slots", "replicas")}

@@ -10,7 +10,6 @@ from pathlib import Path
 from ..air.link import CODES
 from ..cluster import Workers
 from ..files.output import write_text
-from ..receivers.names import DEFAULT_EFFORT
 from ..sweeps.journal import Journal
 from ..sweeps.sweep import csv_text
 from . import experiments, figures
@@ -24,21 +23,22 @@ class Plan:
     antennas: tuple[int, ...]
     """Where the tree is evaluated."""
     simulated_antennas: tuple[int, ...]
-    """Where real frames are decoded."""
+    """Where the second figure's optimum is also found on real frames."""
+    design_antennas: tuple[int, ...]
+    """Where `payload` and `subspace` get a design, which is the costly part on a large array."""
     trials: int
     """For each π_j."""
     frames: int
-    """For each simulated point."""
-    effort: int = DEFAULT_EFFORT
+    """For the check of each design. The other simulations grow with it."""
     pilots: tuple[int, ...] = (2, 4, 8, 16, 24, 32, 48, 64, 96, 128, 192, 256)
     pilot_limits: tuple[int, ...] = (32, 64, 128, 256)
     headline_antennas: tuple[int, ...] = (400, 1024)
     users: int = 1000
 
 
-QUICK = Plan((50, 100, 200, 400, 700, 1024), (50, 100, 400, 1024), trials=256, frames=4, effort=40)
+QUICK = Plan((50, 100, 200, 400, 700, 1024), (50, 100, 400, 1024), (50, 100, 200), trials=256, frames=4)
 _MANY = (25, 50, 100, 150, 200, 300, 400, 550, 700, 850, 1024)
-FULL = Plan(_MANY, _MANY, trials=2048, frames=30)
+FULL = Plan(_MANY, _MANY, (25, 50, 100, 200, 400, 1024), trials=2048, frames=30)
 
 _NAMES = ("1-overhead", "2-best-load", "3-pilots-uncoded", "4-pilots-coded", "5-schemes")
 OUTPUTS = (*(f"{name}.{kind}" for name in _NAMES for kind in ("png", "csv")), "headline.csv")
@@ -95,8 +95,8 @@ def reproduce(
 
         calls = ((m, code, *sizes) for m, code in product(plan.antennas, CODES))
         bounds = run.compute("figure 5: scheduled bounds", experiments.scheduled, calls)
-        pairs = product(plan.simulated_antennas, ("subspace", "payload"))
-        calls = ((receiver, m, plan.users, plan.effort, plan.frames) for m, receiver in pairs)
+        pairs = product(plan.design_antennas, ("subspace", "payload"))
+        calls = ((receiver, m, plan.users, plan.frames) for m, receiver in pairs)
         designs = run.compute("figure 5: designs by simulation", experiments.simulated_design, calls)
         save(5, figures.schemes, _best(access + bounds, "scheme", "code", "antennas") + designs)
     return headline
@@ -153,7 +153,7 @@ def _headline(run: _Run, access: list[Row]) -> list[Row]:
         )
     ]
     loads = map(itemgetter("antennas", "pilots", "code", "alpha", "beta"), chosen)
-    calls = ((*load, plan.users, 50 * plan.frames) for load in loads)
+    calls = ((*load, plan.users, 25 * plan.frames) for load in loads)
     simulated = run.compute("headline", experiments.simulated_gamma, calls)
     rows = []
     for index, (code, antennas, limit) in enumerate(cases):

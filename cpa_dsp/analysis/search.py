@@ -23,7 +23,7 @@ _MAX_SLOTS = 65536
 _TRIAL_SLOTS = 48  # a longer frame is tried at this length, with as many users in each slot
 _RESOLUTION = 1.04
 _MOST_FRAMES = 100
-_SETTLING_ATTEMPTS = 10
+_SETTLING_ATTEMPTS = 16
 _SETTLING_SEED = 1000  # apart from the search's seed and those of the final check
 _LIGHTEST = 0.25  # users in a slot
 
@@ -111,11 +111,14 @@ class Search:
 
     def _settle(self, link: Link) -> Link | None:
         """The winner of many short trials was partly lucky: lengthen it until it also passes a longer one."""
-        for attempt in range(1, _SETTLING_ATTEMPTS + 1):
+        for attempt in range(_SETTLING_ATTEMPTS):
             if self._carries(link, _SETTLING_SEED, math.ceil(self.frames / 4)):
                 return link
             link = replace(
-                link, slots=min(longest_frame(self.cell), math.ceil(link.slots * _RESOLUTION**attempt))
+                link,
+                slots=min(
+                    longest_frame(self.cell), math.ceil(link.slots * _RESOLUTION ** (1 + attempt // 4))
+                ),
             )
         return None
 

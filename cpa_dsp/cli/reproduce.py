@@ -13,9 +13,7 @@ _CLAIMS = {400: "+36%", 1024: "+85%"}
 
 @click.command()
 @click.argument("folder", type=click.Path(path_type=Path), required=False)
-@click.option(
-    "--quick", is_flag=True, help="Fewer points and frames: minutes, where the full run takes longer."
-)
+@click.option("--quick", is_flag=True, help="Fewer points and frames: minutes instead of hours.")
 @worker_options
 def command(folder: Path | None, quick: bool, workers: int | None, scheduler: str | None) -> None:
     """Redraw the paper's five result figures in FOLDER, and print its gain over ALOHA as measured here.
@@ -24,7 +22,7 @@ def command(folder: Path | None, quick: bool, workers: int | None, scheduler: st
     """
     folder = folder or Path("figures-quick" if quick else "figures")
     if not quick:
-        say("this is the full run, about ten times the work of --quick; it can be stopped and resumed")
+        say("the full run takes hours on a few cores (see --quick); it can be stopped and resumed")
     with working(workers, scheduler, "stopped; run the same command to carry on") as (opened, bar):
         headline = reproduce(QUICK if quick else FULL, folder, opened, bar.show)
     titles = (

@@ -31,12 +31,14 @@ class ProgressBar:
     def __init__(self) -> None:
         self.on_terminal = is_terminal(sys.stderr)
         self._started = self._shown = monotonic()
+        self._step = ""
 
     def show(self, step: str, share: float) -> None:
         now = monotonic()
-        if now - self._shown < (_REDRAW_SECONDS if self.on_terminal else _LOG_SECONDS):
+        redraw = _REDRAW_SECONDS if step == self._step else 0
+        if now - self._shown < (redraw if self.on_terminal else _LOG_SECONDS):
             return
-        self._shown = now
+        self._shown, self._step = now, step
         minutes, seconds = divmod(int(now - self._started), 60)
         line = f"{int(100 * share):3d}% after {minutes}:{seconds:02d} | {step}"
         if self.on_terminal:

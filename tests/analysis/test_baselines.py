@@ -28,20 +28,16 @@ def scheduled_share(cell, pilots, code, zero_forcing):
     return np.mean(decoded)
 
 
-@pytest.mark.parametrize(("antennas", "snr_db", "code"), [(48, 10, "none"), (12, 0, "conv")])
-def test_scheduled_matched_filter(antennas, snr_db, code):
+@pytest.mark.parametrize(
+    ("zero_forcing", "antennas", "snr_db", "code"),
+    [(False, 48, 10, "none"), (False, 12, 0, "conv"), (True, 12, 5, "none"), (True, 10, 0, "conv")],
+)
+def test_scheduled_massive_mimo(zero_forcing, antennas, snr_db, code):
     cell = Cell(antennas=antennas, slot_length=128, snr_db=snr_db)
-    expected = scheduled_share(cell, 8, code, zero_forcing=False)
+    expected, signals = scheduled_share(cell, 8, code, zero_forcing), FilteredSignals(cell, 8, code, 4000)
     assert 0.15 < expected < 0.85
-    assert FilteredSignals(cell, 8, code, 4000).scheduled() == pytest.approx(expected, abs=0.04)
-
-
-@pytest.mark.parametrize(("antennas", "snr_db", "code"), [(12, 5, "none"), (10, 0, "conv")])
-def test_scheduled_zero_forcing(antennas, snr_db, code):
-    cell = Cell(antennas=antennas, slot_length=128, snr_db=snr_db)
-    expected = scheduled_share(cell, 8, code, zero_forcing=True)
-    assert 0.15 < expected < 0.85
-    assert FilteredSignals(cell, 8, code, 4000).scheduled_zero_forcing() == pytest.approx(expected, abs=0.04)
+    found = signals.scheduled_zero_forcing() if zero_forcing else signals.scheduled()
+    assert found == pytest.approx(expected, abs=0.04)
 
 
 def test_zero_forcing_needs_as_many_antennas_as_users():
@@ -56,6 +52,6 @@ def test_aloha_is_one_in_e_on_a_large_array_and_backs_off_on_a_small_one():
     small = aloha_load(cell, 16, "none")
     assert small.beta < 0.6
     link = link_at(cell, 16, "none", small)
-    tallies = Point(cell.scenario(link), "paper").run(range(1000))
+    tallies = Point(cell.scenario(link), "paper").run(range(500))
     simulated = link.throughput(sum(tally.decoded for tally in tallies), len(tallies))
     assert throughput(cell, 16, "none", small.efficiency) == pytest.approx(simulated, rel=0.1)

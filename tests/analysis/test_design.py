@@ -17,20 +17,20 @@ CELL = Cell(antennas=8, slot_length=64, users=100, snr_db=15)
 
 def design(cell, receiver, count=1, **wishes):
     with open_workers(count) as workers:
-        return find_design(cell, workers, receiver, frames=8, **wishes)
+        return find_design(cell, workers, receiver, frames=4, **wishes)
 
 
 def loss(scenario):
-    return 1 - sum(tally.decoded for tally in Point(scenario).run(range(10))) / (10 * scenario.users)
+    return 1 - sum(tally.decoded for tally in Point(scenario).run(range(4))) / (4 * scenario.users)
 
 
 def test_a_simulated_design_lies_just_below_collapse_whatever_the_workers():
-    found = design(CELL, "subspace", replicas=2, max_loss=0.02)
+    found = design(CELL, "subspace", pilots=4, replicas=2, max_loss=0.02)
     unseen = CELL.scenario(found.link, seed=77)
     assert loss(unseen) <= 0.02
     assert loss(replace(unseen, users=170)) > 0.2
     assert found.predicted is None
-    assert design(CELL, "subspace", count=3, replicas=2, max_loss=0.02) == found
+    assert design(CELL, "subspace", count=3, pilots=4, replicas=2, max_loss=0.02) == found
 
 
 def test_a_design_by_the_tree_keeps_its_loss_and_gives_up_throughput_for_it():

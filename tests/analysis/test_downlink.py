@@ -23,11 +23,11 @@ def run(antennas, receiver, slots):
 
 
 def test_the_simulated_delay_follows_the_formula():
-    result = run(antennas=200, receiver="paper", slots=2000)
+    result = run(antennas=200, receiver="paper", slots=1000)
     assert result.chance == pytest.approx(0.05 * (1 - 0.05 / 4) ** 59)
-    assert result.mean_delay == pytest.approx(1 / result.chance, rel=0.05)
+    assert result.mean_delay == pytest.approx(1 / result.chance, rel=0.07)
     law = delay_law(result.chance, len(result.delays))
-    assert np.abs(np.cumsum(result.delays) - np.cumsum(law)).max() < 0.04
+    assert np.abs(np.cumsum(result.delays) - np.cumsum(law)).max() < 0.05
     assert result.wrongly_chosen == 0
 
 

@@ -9,7 +9,15 @@ from cpa_dsp.cli import reproduce
 from cpa_dsp.errors import InputError
 
 TINY = Plan(
-    (8, 32), (8,), trials=24, frames=1, pilots=(4,), pilot_limits=(4,), headline_antennas=(32,), users=20
+    (8, 32),
+    (8,),
+    (8,),
+    trials=24,
+    frames=1,
+    pilots=(4,),
+    pilot_limits=(4,),
+    headline_antennas=(32,),
+    users=20,
 )
 
 

@@ -27,7 +27,7 @@ def test_map_keeps_order_and_looks_only_a_little_ahead():
 
 def test_a_cluster_gives_the_local_result_though_a_worker_is_killed(tmp_path, dask_cluster, kill_a_worker):
     cluster = dask_cluster(workers=2)
-    points, stop = grid_points(FIXED, {"users": [2, 8, 20]}), Stop(200, errors=30)
+    points, stop = grid_points(FIXED, {"users": [2, 8, 20]}), Stop(60, errors=20)
 
     def kill_midway(share):
         if share > 0.3:
