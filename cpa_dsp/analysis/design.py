@@ -123,8 +123,10 @@ def find_design(
         crowd = math.ceil(cell.users / (1 - MARGIN))
         search = Search(cell, receiver, effort, crowd, max_loss, workers, frames)
         link = search.best(formats, replicas, searching)
-    point = link and Point(cell.scenario(link), receiver, effort)
-    measured = point and _confirm(cell, point, max_loss, stop, workers, on_progress)
+    measured = None
+    if link is not None:
+        point = Point(cell.scenario(link), receiver, effort)
+        measured = _confirm(cell, point, max_loss, stop, workers, on_progress)
     if measured is None:
         raise InputError(
             f"found no link on which {receiver} loses at most {max_loss:g} of the packets with "

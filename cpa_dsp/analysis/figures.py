@@ -73,11 +73,17 @@ def schemes(rows: list[Row], path: Path) -> None:
                     **style(index),
                 )
                 continue
+            # The paper's receiver often equals ALOHA, and must show from under it.
+            look = style(index) | ({"lw": 3.5, "ms": 7} if scheme == "paper" else {"lw": 1})
             for code, line in (("none", "-"), ("conv", "--")):
                 curve = _curve(rows, "antennas", "throughput", scheme=scheme, code=code)
-                axes.plot(*curve, label=f"{label}, {_RATES[code]}", linestyle=line, lw=1, **style(index))
-        axes.set_yscale("log")
-        axes.yaxis.set_major_formatter("{x:g}")
+                axes.plot(*curve, label=f"{label}, {_RATES[code]}", linestyle=line, **look)
+        axes.set(xscale="log", yscale="log")
+        axes.minorticks_off()
+        sizes = sorted({row["antennas"] for row in rows})
+        levels = [level for level in (1, 2, 5, 10, 20, 50, 100, 200) if axes.viewLim.containsy(level)]
+        axes.set_xticks(sizes, map(str, sizes))
+        axes.set_yticks(levels, map(str, levels))
 
 
 def delays(downlink: Downlink, path: Path) -> None:
