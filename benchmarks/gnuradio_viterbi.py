@@ -1,4 +1,4 @@
-"""GNU Radio's `cc_decoder` on soft bytes. It runs under the system's Python: SOFT_FILE BITS_FILE BLOCK_BITS."""
+"""GNU Radio's `cc_decoder` on soft bytes. For the system's Python: SOFT_FILE BITS_FILE BLOCK_BITS."""
 
 import sys
 import time

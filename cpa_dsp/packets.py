@@ -37,7 +37,7 @@ class FrameSummary:
     undecoded_slots: int
     """The slots that still hold more than noise. Above 0, the frame probably held more packets."""
     undecoded_share: float
-    """The estimated share of the frame's energy that is neither decoded nor noise, from 0 to 1."""
+    """The share of the frame's energy that seems neither decoded nor noise. An overload makes it read low."""
     damaged_slots: int = 0
     """The slots that lacked samples."""
     out_of_effort: bool = False

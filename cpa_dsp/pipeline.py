@@ -2,7 +2,7 @@
 
 import logging
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
 from os import PathLike
 from typing import Any
 
@@ -14,7 +14,8 @@ from .files.link_file import read_link_keys
 from .messages import Notice, Packets
 from .packets import FrameSummary, Packet
 from .receivers.names import DEFAULT_EFFORT, DEFAULT_RECEIVER, check_settings
-from .recordings import open_recording
+from .recordings import Recording, open_recording
+from .recordings.options import Options
 from .runtime import Graph
 
 Source = np.ndarray | str | PathLike[str]
@@ -47,12 +48,14 @@ def receiver_graph(
     frames: int | None = None,
     link_rate: float | None = None,
     shift: float = 0.0,
+    level_gains: bool = True,
     workers: int | None = None,
 ) -> Graph:
     """Return the graph `decode` with everything set but its source."""
     check_settings(receiver, effort)
     graph = (
         Graph.load("decode")
+        .set("conditioner", level_gains=level_gains)
         .set("synchronizer", first_frame=first_frame, frames=frames)
         .set("filter", keep_slots=receiver != "paper")
         .set("canceller", receiver=receiver, effort=effort)
@@ -66,11 +69,17 @@ def receiver_graph(
     return graph
 
 
+def peek(path: str | PathLike[str], options: Mapping[str, Any]) -> Recording:
+    """Open a capture as a source with these settings will, but leave it to the source to verify it."""
+    names = {field.name for field in fields(Options)} - {"verify"}
+    return open_recording(path, **{name: value for name, value in options.items() if name in names})
+
+
 def with_recording(
     graph: Graph, path: str | PathLike[str], link_keys: Mapping[str, Any], **options: Any
 ) -> Graph:
-    """Set the source of a `receiver_graph` to a capture. `options` are those of `open_recording`."""
-    recording = open_recording(path, **options | {"verify": False})
+    """Set the source of a `receiver_graph` to a capture. `options` are the source's other settings."""
+    recording = peek(path, options)
     link = recording.link(link_keys)
     if link is None:
         raise InputError(
@@ -94,11 +103,14 @@ def decode_graph(
     frames: int | None = None,
     link_rate: float | None = None,
     shift: float = 0.0,
+    level_gains: bool = True,
     workers: int | None = None,
     **options: Any,
 ) -> Graph:
     """Return the graph that `decode` runs, to edit, tap or stream from. Its last block is `canceller`."""
-    graph = receiver_graph(receiver, effort, first_frame, frames, link_rate, shift, workers).remove("sink")
+    graph = receiver_graph(
+        receiver, effort, first_frame, frames, link_rate, shift, level_gains, workers
+    ).remove("sink")
     if isinstance(link, Link):
         keys = link.to_keys()
     else:

@@ -160,8 +160,11 @@ def merge_keys(*layers: Mapping[str, Any]) -> dict[str, Any]:
         layer: dict[str, Any] = {}
         for key, value in given.items():
             name = key.removeprefix("cpa:")
-            if value is not None and layer.setdefault(name, _meaning(value)) != _meaning(value):
+            if value is None:
+                continue
+            if name in layer and layer[name] != _meaning(value):
                 raise InputError(f"{name} is given twice, with different values; keep one")
+            layer[name] = _meaning(value)
         version = layer.pop("version", VERSION)
         if version != VERSION or isinstance(version, bool):
             raise InputError(

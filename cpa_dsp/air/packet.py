@@ -43,7 +43,7 @@ def _crc(packet: np.ndarray) -> int:
 
 
 @kernel
-def _big_endian(packet: np.ndarray, start: int) -> int:
+def _big_endian(packet: np.ndarray, start: int | np.int64) -> int:
     value = 0
     for i in range(start, start + 4):
         value = value << 8 | packet[i]
@@ -58,7 +58,7 @@ def crc_passes(packet: np.ndarray) -> bool:
 @kernel
 def seed_of(packet: np.ndarray) -> int:
     """Return the seed that a packet's header gives."""
-    return _big_endian(packet, np.int64(0)) * _UNSPREAD & 0xFFFFFFFF  # type: ignore[arg-type]
+    return _big_endian(packet, np.int64(0)) * _UNSPREAD & 0xFFFFFFFF
 
 
 @kernel
@@ -94,7 +94,7 @@ def modulate(packet: np.ndarray, coded: bool, symbols: np.ndarray) -> None:
     for i in range(len(symbols) if coded else len(parts)):
         bit = np.int64(packet[i >> 3]) >> (7 - (i & 7)) & 1 if i >> 3 < len(packet) else 0
         if coded:
-            register = register >> 1 | bit << 6
+            register = register >> 1 | int(bit) << 6
             parts[2 * i], parts[2 * i + 1] = _OUTPUTS[register, 0], _OUTPUTS[register, 1]
         else:
             parts[i] = (1 - 2 * bit) * 0.5**0.5

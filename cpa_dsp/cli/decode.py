@@ -7,7 +7,7 @@ from typing import Any
 import click
 
 from ..errors import InputError
-from ..pipeline import receiver_graph, with_recording
+from ..pipeline import peek, receiver_graph, with_recording
 from ..receivers.names import DEFAULT_EFFORT, DEFAULT_RECEIVER, RECEIVERS
 from ..recordings import open_recording
 from ..recordings.metadata import pair_paths
@@ -47,6 +47,7 @@ def _frame_range(text: str | None) -> tuple[int, int | None]:
 @click.option(
     "--shift", default=0.0, metavar="HZ", help="How far the signal lies above the capture's centre."
 )
+@click.option("--level-gains/--no-level-gains", default=True, help="Off suits a calibrated array.")
 @click.option("--workers", type=click.IntRange(min=1), help="Threads for each block.  [default: the cores]")
 @click.option(
     "--placement",
@@ -103,7 +104,7 @@ def command(
         recording = open_recording(live.like) if live.like else None
     else:
         graph = with_recording(graph, inputs[0], link_keys, **capture)
-        recording = open_recording(inputs[0], **capture | {"verify": False})
+        recording = peek(inputs[0], capture)
 
     pairs = [path for base in (annotate, live.record) if base for path in pair_paths(base)]
     check_outputs(

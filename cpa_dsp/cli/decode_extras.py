@@ -12,10 +12,11 @@ from ..files.packet_file import read_packets
 from ..messages import Notice, Packets
 from ..recordings import AnnotationWriter, Recording
 from ..runtime import Graph, Outcome
+from ..runtime.compiling import COMPILING
 from ..score import Score
 from .running import run_graph
 from .summary import counted, summary_text
-from .terminal import say
+from .terminal import has_compiled, say
 
 _LOSSES = {
     "gap": "gap",
@@ -43,7 +44,12 @@ class Extras:
     def annotate(self, base: Path, recording: Recording) -> None:
         writer = AnnotationWriter(base, recording)
         self._taps["canceller"].append(writer.add)
-        self._endings.append(lambda outcome: say(writer.write().text))
+
+        def write(outcome: Outcome) -> None:
+            # Writing them reads the whole recording, which an interrupt cannot wait for.
+            say("no annotations were written" if outcome.interrupted else writer.write().text)
+
+        self._endings.append(write)
 
     def report(self, path: Path, title: str, receiver: str) -> None:
         from ..report import Report
@@ -56,6 +62,8 @@ class Extras:
         self._on_notice = report.add_notice
 
         def write(outcome: Outcome) -> None:
+            if has_compiled():
+                report.add_notice(COMPILING)
             report.write(path, outcome, self._counts(outcome))
             say(f"wrote the report {path}")
 
@@ -71,9 +79,8 @@ class Extras:
 
     def _counts(self, outcome: Outcome) -> tuple[int, int, int] | None:
         first, stop = self._frames
-        return self._score and self._score.counts(
-            first, self._finished_frames if outcome.interrupted else stop
-        )
+        stop = self._finished_frames if outcome.interrupted else stop
+        return None if self._score is None else self._score.counts(first, stop)
 
     def _conclude(self, outcome: Outcome) -> None:
         say(summary_text(outcome))

@@ -76,8 +76,8 @@ def _multiply_real(a: np.ndarray, b: np.ndarray, out: np.ndarray) -> None:
 
 
 @kernel
-def multiply_wide(a: np.ndarray, conjugate: bool, b: np.ndarray, out: np.ndarray) -> None:
-    """out = a·b or conj(a)·b, for a few rows a and contiguous b and out. At slot sizes it beats `multiply`."""
+def multiply_wide(a: np.ndarray, conjugate: np.bool_, b: np.ndarray, out: np.ndarray) -> None:
+    """out = a·b or conj(a)·b, for a few rows a and contiguous b and out. On slots it beats `multiply`."""
     rows, inner = a.shape
     if 2 * b.size > _SMALL_OPERAND:
         return multiply(np.conj(a) if conjugate else a.copy(), PLAIN, b, PLAIN, out, 1.0, 0.0)
@@ -108,7 +108,7 @@ def multiply_tall(a: np.ndarray, b: np.ndarray, out: np.ndarray) -> None:
 
 
 @kernel
-def transpose(matrix: np.ndarray, conjugate: bool, out: np.ndarray) -> None:
+def transpose(matrix: np.ndarray, conjugate: np.bool_, out: np.ndarray) -> None:
     sign = np.float32(-1 if conjugate else 1)
     for first in range(0, len(matrix), 8):
         for column in range(len(out)):

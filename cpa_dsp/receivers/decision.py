@@ -18,7 +18,7 @@ def _slice_bits(soft: np.ndarray, packet: np.ndarray) -> None:
     for byte in range(len(packet)):
         value = 0
         for bit in range(8):
-            value |= np.int64(soft[8 * byte + bit] < 0) << (7 - bit)
+            value |= int(soft[8 * byte + bit] < 0) << (7 - bit)
         packet[byte] = value
 
 
@@ -31,7 +31,7 @@ def sends_in(layout: Layout, seed: int, slot: int) -> bool:
 
 
 @kernel
-def decide(layout: Layout, symbols: np.ndarray, slot: int, pilot: int, packet: np.ndarray) -> bool:
+def decide(layout: Layout, symbols: np.ndarray, slot: int, pilot: int | np.int64, packet: np.ndarray) -> bool:
     """Demodulate `symbols` (D,) into `packet`, and say whether to believe it.
 
     The CRC must pass, and the schedule that the header gives must hold this slot and pilot

@@ -11,6 +11,7 @@ from .vectors import energy, rescale
 _ROOT_HALF = np.float32(0.5**0.5)
 _MAX_SINR = 100.0
 _MAX_SHARPNESS = 12.0
+_STRETCHES = 8
 
 
 @kernel
@@ -26,7 +27,7 @@ def blind_sinr(estimate: np.ndarray) -> float:
         fourth += (parts[i] * parts[i]) * (parts[i] * parts[i])
     if not fourth > 0:
         return 0.0
-    signal = max(1.5 - 2 * fourth / len(parts), 0.0) ** 0.5
+    signal = max(1.5 - 2 * float(fourth) / len(parts), 0.0) ** 0.5
     return signal / max(1 - signal, 1 / _MAX_SINR)
 
 
@@ -67,3 +68,24 @@ def phase_drift(estimate: np.ndarray, symbols: np.ndarray, start: float) -> tupl
         scatter += across * across
         stiffness += time * time * (left[2 * t] * right[2 * t] + left[2 * t + 1] * right[2 * t + 1])
     return float(pull / stiffness), float(abs(pull) / np.sqrt(scatter))
+
+
+@kernel
+def coarse_drift(estimate: np.ndarray) -> float:
+    """Return a carrier offset ω too large for `phase_drift`, or 0 if none stands out.
+
+    z⁴ is free of the data, and turns by 4ω a symbol.
+    """
+    size, parts = len(estimate) // _STRETCHES, estimate.view(np.float32)
+    turning, before = complex(0), complex(0)
+    for stretch in range(_STRETCHES):
+        values, real, imaginary = parts[2 * size * stretch :], np.float32(0), np.float32(0)
+        for t in range(size):
+            x, y = values[2 * t], values[2 * t + 1]
+            real += (x * x - y * y) ** 2 - (x * y + x * y) ** 2
+            imaginary += np.float32(4) * (x * x - y * y) * x * y
+        mean = complex(real / size, imaginary / size)
+        turning, before = turning + mean * before.conjugate(), mean
+    drift = np.arctan2(turning.imag, turning.real) / (4 * size)
+    coherent = abs(turning) / (_STRETCHES - 1) > 0.2 + 5 / size
+    return drift if coherent and abs(drift) * len(estimate) > 0.7 else 0.0

@@ -26,7 +26,7 @@ def as_words(link: Link, slots: np.ndarray) -> tuple[np.ndarray, int]:
     ):
         raise InputError(f"slots must have shape (n, {link.slot_length}, antennas), not {slots.shape}")
     antennas = slots.shape[2]
-    slots = np.require(slots, np.int16 if whole_numbers else np.complex64, "CA")
+    slots = np.require(slots, np.int16 if whole_numbers else np.complex64, ["C", "A"])
     words = slots.view(np.int16).reshape(len(slots), link.slot_length, antennas * (2 if whole_numbers else 4))
     words.flags.writeable = False
     return words, antennas
@@ -95,7 +95,7 @@ def own(array: np.ndarray, dtype: type, shape: tuple[int, ...]) -> np.ndarray:
     """Return `array` as kernels take it. They do not check their indices, so its shape is checked here."""
     if array.shape != shape:
         raise InputError(f"expected an array of shape {shape}, not {array.shape}")
-    return np.require(array, dtype, "CAW")
+    return np.require(array, dtype, ["C", "A", "W"])
 
 
 def estimate_channels(link: Link, slots: np.ndarray) -> np.ndarray:

@@ -1,4 +1,4 @@
-"""One frame's samples while a receiver works on them: what is left in each slot, and the steps that find more."""
+"""One frame while a receiver works on it: what is left in each slot, and the steps that find more."""
 
 import numpy as np
 
@@ -9,10 +9,20 @@ from .known import refine_offsets
 from .layout import Layout
 from .ledger import Ledger
 from .payload import filter_again
-from .residue import holds_signal, inspect_slots, new_residue, noise_floor, undecoded_power
+from .residue import (
+    channels_differ,
+    holds_signal,
+    inspect_slots,
+    is_crowded,
+    new_residue,
+    noise_floor,
+    undecoded_power,
+)
 from .subspace import Recipe, sweep
 
 _OFFSET_EVIDENCE = 16  # users checked, with hardly any off, before offsets are taken to be absent
+_POLISHES = 3
+_PROBED_SLOTS, _PROBED_ANTENNAS = 8, 32
 
 
 def _gain(power: np.ndarray, antennas: int) -> float:
@@ -59,22 +69,54 @@ class Frame:
             self._noise = min(self._noise, self._noise_bound)
 
     def holds_signal(self) -> np.ndarray:
-        return holds_signal(self.residue, self._noise, self.antennas)
+        return holds_signal(self.residue, self.antennas)
 
     def undecoded_power(self) -> np.ndarray:
         self.survey()
-        return undecoded_power(self.residue, self._noise, self.antennas)
+        return undecoded_power(self.residue, self._noise, self.antennas, crowded=False)
+
+    def verdict(self) -> tuple[np.ndarray, float]:
+        """Return each slot's undecoded power and the frame's whole power. A crowd may pass for noise."""
+        self.survey()
+        if self.holds_signal().any():
+            self.polish()
+            self.survey()
+        residue, whole = self.residue, np.flatnonzero(~self.residue.damaged)
+        found, left, crowded = residue.found.sum(), residue.left.sum(), False
+        if self.ledger.used[0] < len(whole) / 4 and found < left / 8:
+            signal = self.holds_signal()[whole]
+            quiet = whole[~signal] if signal.mean() < 0.5 else whole
+            probed = [self._load(slot)[:, :_PROBED_ANTENNAS].copy() for slot in quiet[:_PROBED_SLOTS]]
+            degrees = np.full(len(quiet), self.layout.pilots - 1)
+            crowded = is_crowded(residue.unevenness[quiet], degrees) or (
+                not found and channels_differ(np.array(probed))
+            )
+        return undecoded_power(residue, self._noise, self.antennas, crowded), float(found + left)
 
     def busy_pilots(self, slot: int) -> np.ndarray:
-        return np.flatnonzero(self.residue.pilot_level[slot] > self._noise * (1 + 3 / self.antennas**0.5))
+        """Return the pilots that hold more than noise and than what cancellation spills on them."""
+        idle = self._noise * (0.5 + 3 / self.antennas**0.5) + self.residue.left[slot] / 2
+        return np.flatnonzero(self.residue.pilot_level[slot] > idle)
 
     def refine(self, slot: int) -> bool:
         """Refine the carrier offsets and delays of a slot's found users, and say whether any moved."""
-        known, moved = self.ledger.known[slot], 0
-        if known and (self._users_checked < _OFFSET_EVIDENCE or self._users_off > self._users_checked / 20):
-            moved = refine_offsets(self.layout, self.ledger, slot, self._load(slot))
-            self._users_checked += known
-            self._users_off += moved
+        users = self.ledger.members[slot, : self.ledger.known[slot]]
+        expected = self._users_checked < _OFFSET_EVIDENCE or self._users_off > self._users_checked / 20
+        return len(users) > 0 and (expected or bool(self.ledger.offsets[users].any())) and self._refine(slot)
+
+    def polish(self) -> None:
+        """Where little is left in a slot, see that it is not for want of refining."""
+        for _ in range(_POLISHES):
+            left = self.undecoded_power()
+            slots = np.flatnonzero((left > 0) & (left < self.residue.found / 4))
+            self._inspected[slots] = -1  # their users may also have moved in other slots
+            if not sum(self._refine(slot) for slot in slots.tolist()):
+                return
+
+    def _refine(self, slot: int) -> bool:
+        moved = refine_offsets(self.layout, self.ledger, slot, self._load(slot))
+        self._users_checked += self.ledger.known[slot]
+        self._users_off += moved
         return moved > 0
 
     def worth_a_visit(self, slot: int) -> bool:
@@ -87,9 +129,9 @@ class Frame:
 
     def filter(self, slot: int, pilots: np.ndarray) -> bool:
         """Try matched filters on a slot's residual, and say whether they gave a packet."""
-        before = self.ledger.count[0]
+        before = self.ledger.used[0]
         filter_again(self.layout, self.ledger, slot, self._load(slot), pilots)
-        return bool(self.ledger.count[0] > before)
+        return bool(self.ledger.used[0] > before)
 
     def compress(self, slot: int) -> np.ndarray:
         return compress(self.layout, self.ledger, slot, self._load(slot), self._noise)

@@ -15,7 +15,7 @@ CARRIER, DELAY = range(2)
 
 
 class Ledger(NamedTuple):
-    count: np.ndarray
+    used: np.ndarray
     """(1,): the rows in use of the next five"""
     packets: np.ndarray
     """(capacity, P + 8) uint8, as sent, in the order found"""
@@ -30,7 +30,7 @@ class Ledger(NamedTuple):
     """(Δ,): how many found packets each slot holds, up to L, past which none can be told apart"""
     members: np.ndarray
     """(Δ, L): their rows"""
-    index: np.ndarray
+    table: np.ndarray
     """A hash table of rows, by seed; −1 where free"""
 
 
@@ -52,14 +52,14 @@ def new_ledger(layout: Layout, antennas: int, keep_symbols: bool) -> Ledger:
 @kernel
 def _place(ledger: Ledger, packet: np.ndarray) -> int:
     """Return where `packet` is in the hash table, or would go."""
-    place = seed_of(packet) % len(ledger.index)
-    while ledger.index[place] >= 0:
+    place = seed_of(packet) % len(ledger.table)
+    while ledger.table[place] >= 0:
         same = True
         for i in range(len(packet)):
-            same &= ledger.packets[ledger.index[place], i] == packet[i]
+            same &= ledger.packets[ledger.table[place], i] == packet[i]
         if same:
             break
-        place = (place + 1) % len(ledger.index)
+        place = (place + 1) % len(ledger.table)
     return place
 
 
@@ -68,16 +68,16 @@ def record(
     layout: Layout,
     ledger: Ledger,
     packet: np.ndarray,
-    origin: tuple[int, int, int],
+    origin: tuple[int, int, int | np.int64],
     sinr: float,
     symbols: np.ndarray,
 ) -> bool:
     """Enter a packet in every slot of its schedule, and say whether it was new."""
-    place, row = _place(ledger, packet), ledger.count[0]
-    if ledger.index[place] >= 0 or row == len(ledger.packets):
+    place, row = _place(ledger, packet), ledger.used[0]
+    if ledger.table[place] >= 0 or row == len(ledger.packets):
         return False
-    ledger.index[place] = row
-    ledger.count[0] += 1
+    ledger.table[place] = row
+    ledger.used[0] += 1
     for i in range(len(packet)):
         ledger.packets[row, i] = packet[i]
     ledger.origin[row, SLOT], ledger.origin[row, PILOT], ledger.origin[row, ROUND] = origin

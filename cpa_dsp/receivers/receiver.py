@@ -8,7 +8,7 @@ import numpy as np
 from ..air.link import Link
 from ..air.packet import parse_packets
 from ..errors import InputError
-from . import paper
+from . import paper, paper_residue
 from .first_pass import as_words, demodulate, estimate_channels, matched_filter, own
 from .frame import Frame
 from .layout import layout_of
@@ -81,7 +81,7 @@ class Receiver:
         ledger = self._open_ledger(first, antennas)
         paper.cancel(layout, ledger, symbols, power)  # it costs next to nothing, so every receiver begins so
         if self.name == "paper":
-            left, total = paper.undecoded_power(layout, ledger, symbols, power, antennas, damaged)
+            left, total = paper_residue.verdict(layout, ledger, symbols, power, antennas, damaged)
             return self._result(ledger, left, total)
         if slots is None or len(slots) != link.slots:
             raise InputError(f"the {self.name} receiver needs the slots; let the matched filter keep_slots")
@@ -91,8 +91,7 @@ class Receiver:
             search.run_payload()
         else:
             search.run_subspace()
-        left = frame.undecoded_power()
-        total = float(frame.residue.found.sum() + frame.residue.left.sum())
+        left, total = frame.verdict()
         return self._result(ledger, left, total, search.out_of_effort and left.any().item())
 
     def _open_ledger(self, first: FirstPass, antennas: int) -> Ledger:
@@ -111,7 +110,7 @@ class Receiver:
     def _result(
         self, ledger: Ledger, left: np.ndarray | None = None, total: float = 0.0, out_of_effort: bool = False
     ) -> FrameResult:
-        count = ledger.count[0]
+        count = ledger.used[0]
         slot, pilot, sic_round = ledger.origin[:count].T.copy()
         undecoded = 0 if left is None else int(np.count_nonzero(left))
         return FrameResult(

@@ -5,7 +5,7 @@ from one direction, and even a crowd too large to show a direction loads the pil
 test needs the noise power.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -20,7 +20,7 @@ from .vectors import energy
 _PROBES = 16  # data symbols that the test for a direction looks at
 _HOLE = 8  # symbols
 MAX_FOCUS = 2.5
-_FALSE_ALARM_SIGMAS = 5.0
+_POOLED_MARGIN = 1.1  # pooled tests are sharp enough to see the flaws in their own model
 _ROUNDING = 1e-8  # of a slot's power: what single precision leaves behind
 IMPERFECTION = 0.002  # of the decoded power: what cancelling real transmitters leaves behind
 
@@ -34,8 +34,8 @@ class Residue(NamedTuple):
     """The power of the rest, noise included."""
     pilot_level: np.ndarray
     """(Δ, τ): the rest on each pilot, scaled so that noise alone gives σ²."""
-    uneven: np.ndarray
-    """The pilot levels differ by more than noise would make them."""
+    unevenness: np.ndarray
+    """Of the pilot levels."""
     directional: np.ndarray
     """The rest has a direction in space."""
     damaged: np.ndarray
@@ -43,22 +43,46 @@ class Residue(NamedTuple):
 
 
 def new_residue(layout: Layout) -> Residue:
-    powers, flags = np.zeros((2, layout.slots)), np.zeros((3, layout.slots), np.bool_)
-    return Residue(powers[0], powers[1], np.zeros((layout.slots, layout.pilots)), *flags)
+    found, left, statistic = np.zeros((3, layout.slots))
+    levels = np.zeros((layout.slots, layout.pilots))
+    return Residue(found, left, levels, statistic, *np.zeros((2, layout.slots), np.bool_))
 
 
 @kernel
-def is_uneven(levels: np.ndarray, antennas: float) -> bool:
-    """Bartlett's test, on levels that for noise are each the mean of `antennas` exponential variables."""
+def unevenness(levels: np.ndarray, antennas: float) -> float:
+    """Return Bartlett's statistic: χ² with one degree fewer than there are levels, if they are noise.
+
+    For noise, each level is the mean of `antennas` exponential variables.
+    """
     count, total, logs = len(levels), 0.0, 0.0
-    if count < 2:
-        return False
     for level in levels:
         total += level
         logs += np.log(level + 1e-300)
-    statistic = 2 * antennas * (count * np.log(total / count + 1e-300) - logs) / (1 + 1 / (4 * antennas))
-    spread = 2 / (9 * (count - 1))  # Wilson and Hilferty's form of the χ² tail
-    return statistic > (count - 1) * (1 - spread + _FALSE_ALARM_SIGMAS * spread**0.5) ** 3
+    if count < 2:
+        return 0.0
+    return 2 * antennas * (count * np.log(total / count + 1e-300) - logs) / (1 + 1 / (4 * antennas))
+
+
+def beyond_chance(statistic: Any, degrees: Any, sigmas: float = 5.0) -> Any:
+    """Test χ² statistics, by Wilson and Hilferty's form of the tail."""
+    spread = 2 / (9 * np.maximum(degrees, 1))
+    return (degrees > 0) & (statistic > degrees * (1 - spread + sigmas * spread**0.5) ** 3)
+
+
+def is_crowded(statistic: np.ndarray, degrees: np.ndarray) -> bool:
+    """Pool the unevenness of slots that each pass for noise. So large a crowd leaves no pilot idle."""
+    return bool(beyond_chance(statistic.sum() / _POOLED_MARGIN, degrees.sum(), 4.0))
+
+
+def channels_differ(slots: np.ndarray) -> bool:
+    """Say whether slots (n, L, M) differ in their spatial covariance. Noise of any colour keeps its own."""
+    count, length, _ = slots.shape
+    covariances = slots.conj().transpose(0, 2, 1) @ slots
+    covariances /= np.trace(covariances, axis1=1, axis2=2).real[:, None, None] + np.float32(1e-30)
+    mean = covariances.mean(axis=0)
+    scatter = length * float(np.sum(np.abs(covariances - mean) ** 2)) / max(count - 1, 1)  # 1 for noise
+    degrees = (count - 1) / (float(np.sum(np.abs(mean) ** 2)) + 1e-6) ** 2
+    return bool(beyond_chance(scatter * degrees / _POOLED_MARGIN, degrees))
 
 
 @kernel
@@ -122,7 +146,7 @@ def inspect_slots(
         for j in range(pilots):
             out.pilot_level[slot, j] = energy(estimates[j]) / antennas / max(pilots - energy(lost[j]), 1e-3)
         telling = out.left[slot] > _ROUNDING * out.found[slot] and known < length - 2
-        out.uneven[slot] = telling and is_uneven(out.pilot_level[slot], effective / max(focus, 1.0))
+        out.unevenness[slot] = telling * unevenness(out.pilot_level[slot], effective / max(focus, 1.0))
         out.directional[slot] = telling and focus > MAX_FOCUS
 
 
@@ -131,23 +155,29 @@ def noise_floor(levels: np.ndarray, antennas: int) -> float:
     levels = np.sort(levels, axis=None)
     means = np.cumsum(levels) / np.arange(1, len(levels) + 1)
     reach = np.searchsorted(levels, means * (1 + 3 / antennas**0.5), "right")
-    start = len(levels) // 100
+    start = int(len(levels) * (0.01 + 0.2 / antennas))
     settled = np.flatnonzero(reach[start:] <= np.arange(start, len(levels)) + 1)
     return float(means[start + settled[0]]) if len(levels) else 0.0
 
 
-def holds_signal(residue: Residue, noise: float, antennas: int) -> np.ndarray:
+def holds_signal(residue: Residue, antennas: int) -> np.ndarray:
     """Return, for each slot, whether anything but noise shows in it."""
-    shows, pilots = residue.uneven | residue.directional, residue.pilot_level.shape[1]
+    pilots = residue.pilot_level.shape[1]
+    shows = beyond_chance(residue.unevenness, pilots - 1) | residue.directional
     if pilots < 4 or pilots * antennas < 64:  # too few for those tests, so the level must tell
-        shows |= residue.left > noise * (2 + 2 / antennas**0.5) + _ROUNDING * residue.found
+        quietest = residue.left[~residue.damaged].min(initial=np.inf)
+        shows |= residue.left > quietest * (2 + 6 / antennas**0.5) + _ROUNDING * residue.found
     return shows
 
 
-def undecoded_power(residue: Residue, noise: float, antennas: int) -> np.ndarray:
-    """Return each slot's power that is neither found, nor noise, nor the mere dust of cancellation."""
-    excess = np.maximum(residue.left - noise, (residue.pilot_level.mean(axis=1) - noise) * residue.uneven)
-    clear = (
-        holds_signal(residue, noise, antennas) & (residue.uneven | (excess > noise / 2)) & ~residue.damaged
-    )
+def undecoded_power(residue: Residue, noise: float, antennas: int, crowded: bool) -> np.ndarray:
+    """Return each slot's power that is neither found, nor noise, nor the mere dust of cancellation.
+
+    In a `crowded` frame no pilot is idle, so the noise is overestimated and this errs on the low side.
+    """
+    levels = residue.pilot_level
+    uneven = beyond_chance(residue.unevenness, levels.shape[1] - 1) | crowded
+    on_pilots = levels.mean(axis=1) - (levels.min(axis=1) if crowded else noise)
+    excess = np.maximum(residue.left - noise, on_pilots * uneven)
+    clear = (uneven | holds_signal(residue, antennas) & (excess > noise / 2)) & ~residue.damaged
     return np.where(clear & (excess > IMPERFECTION * residue.found), excess, 0.0)

@@ -49,12 +49,12 @@ class Search:
         """Pass quickly over the slots while that pays, then dig where it is most likely to."""
         while slots := self._changed_slots():
             self._frame.bound_noise(slots[0])
-            before = self._ledger.count[0]
+            before = self._ledger.used[0]
             for slot in slots:
                 if self._begin_visit(slot):
                     self._visit_quickly(slot)
             if (
-                self._ledger.count[0] - before < _QUICK_YIELD * len(slots)
+                self._ledger.used[0] - before < _QUICK_YIELD * len(slots)
                 and self._frame.undecoded_power().any()
             ):
                 self._dig()
@@ -87,6 +87,7 @@ class Search:
         It stops early when a quarter of the budget has gone by with no packet.
         """
         frame, known = self._frame, self._ledger.known
+        frame.polish()
         digs: dict[int, _Dig] = {}
         idle, seen = np.zeros(len(known)), known.copy()
         power, last_packet = frame.undecoded_power(), self._visits

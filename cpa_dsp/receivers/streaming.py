@@ -114,7 +114,9 @@ def _resolve(receiver: Receiver, parts: list[Decisions], given: int) -> list[Pac
 
 
 def _undecoded(summary: FrameSummary, receiver: Receiver) -> Notice:
-    share = f"about {summary.undecoded_share:.0%}" if summary.undecoded_share >= 0.01 else "under 1%"
+    share = (
+        f"an estimated {summary.undecoded_share:.0%}" if summary.undecoded_share >= 0.01 else "a small part"
+    )
     text = (
         f"frame {summary.frame}: undecoded energy is left in {summary.undecoded_slots} of "
         f"{receiver.link.slots} slots ({share} of the frame's), so it may hold more than the "

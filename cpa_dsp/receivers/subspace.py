@@ -16,7 +16,7 @@ from ..air.packet import modulate, seed_of
 from ..air.schedule import pilot_in_slot
 from .candidates import CLEAR_SINR, FREE, SEARCHING, SOFT, Candidates, rows_from, start_searching
 from .decision import ANY_PILOT, decide, measure_sinr
-from .denoise import bayes_sharpness, blind_sinr, normalise, phase_drift, soft_symbols
+from .denoise import bayes_sharpness, blind_sinr, coarse_drift, normalise, phase_drift, soft_symbols
 from .known import known_bursts
 from .layout import Layout
 from .ledger import CARRIER, Ledger, next_round, record
@@ -132,6 +132,10 @@ def _iterate(
         if carrier:
             turn(estimate, -carrier * pilots / 2, -carrier)
         normalise(estimate, 1.0)
+        drift = coarse_drift(estimate)
+        if drift:
+            turn(estimate, -drift * pilots / 2, -drift)
+            candidates.carrier[row] += drift
         candidates.sinr[row] = blind_sinr(estimate)
         candidates.age[row] += 1
 
@@ -154,7 +158,7 @@ def _harvest(
                 origin = (slot, pilot_in_slot(seed_of(packet), slot, layout.pilots), sic_round)
                 new = record(layout, ledger, packet, origin, measure_sinr(layout, estimate, packet), estimate)
                 if new and abs(carrier) * layout.length > 0.5:  # less may be chance; the residual will tell
-                    ledger.offsets[ledger.count[0] - 1, CARRIER] = carrier
+                    ledger.offsets[ledger.used[0] - 1, CARRIER] = carrier
                 candidates.state[row] = FREE
                 break
             if strayed:
@@ -176,7 +180,7 @@ def sweep(
     antennas: int,
     variation: int,
 ) -> None:
-    """Run one sweep on a slot's `rows` from `compress`, and record what it finds. `variation` varies the starts."""
+    """Sweep a slot's `rows` from `compress`, and record what is found. `variation` varies the starts."""
     known, soft, pilots = ledger.known[slot], rows_from(candidates, SOFT), layout.pilots
     bursts, own = known_bursts(layout, ledger, slot, len(soft)), np.full(len(candidates.state), -1)
     for i, row in enumerate(soft):

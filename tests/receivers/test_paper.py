@@ -37,7 +37,7 @@ def test_three_users_resolve_by_cancellation():
 
 
 def test_a_lone_user_has_the_bit_error_rate_of_theory():
-    """With estimate φ, a bit sees ‖φ‖²-fold diversity, and the estimate's error as noise and as a phase error."""
+    """Given φ, the channel is its expectation plus an error, which acts on the bits as more noise."""
     antennas, pilots, noise = 4, 16, 1.0
     link = Link(slots=4000, slot_length=80, pilots=pilots, replicas=4000)
     frame = frame_of(link, antennas, 1, snr_db=0)

@@ -102,11 +102,11 @@ def test_noise_and_silence_give_nothing_and_leave_nothing(receiver, antennas, le
 
 
 @pytest.mark.parametrize("receiver", RECEIVERS)
-@pytest.mark.parametrize(("antennas", "users"), [(8, 300), (32, 600), (32, 2000)])
+@pytest.mark.parametrize(("antennas", "users"), [(8, 1000), (32, 2400), (32, 5000)])
 def test_an_overloaded_frame_does_not_look_empty(receiver, antennas, users):
-    result = decode_frame(frame_of(SMALL, antennas, users), receiver, effort=10)
+    result = decode_frame(frame_of(replace(SMALL, slots=40), antennas, users), receiver, effort=4)
     assert len(result.seeds) < users / 10
-    assert result.undecoded_slots >= 5 and result.undecoded_share > 0.15
+    assert result.undecoded_slots >= 30 and result.undecoded_share > 0.15
 
 
 @pytest.mark.parametrize("receiver", RECEIVERS)
@@ -115,6 +115,16 @@ def test_energy_is_left_just_when_packets_are_lost(receiver, snr_db):
     for number in range(10):
         result = decode_frame(frame_of(SMALL, 64, 16, number, snr_db=snr_db), receiver)
         assert (result.undecoded_slots > 0) == (len(result.seeds) < 16)
+
+
+@pytest.mark.parametrize("receiver", ["payload", "subspace"])
+def test_a_stretch_of_zeros_costs_only_its_own_slots(receiver):
+    frame = frame_of(SMALL, 32, 20)
+    slots = frame.slots.copy()
+    slots[3, 50:] = slots[4, :22] = 0
+    elsewhere = (np.delete(frame.schedule, [3, 4], axis=1) >= 0).any(axis=1)
+    result = decode_frame(frame, receiver, slots)
+    assert set(result.seeds) >= set(frame.seeds[elsewhere]) and result.undecoded_slots == 0
 
 
 def test_effort_bounds_the_work():

@@ -1,0 +1,34 @@
+# Every target sets up what it needs in .venv. Python 3.11 or later is all that must be there.
+PYTHON ?= python3
+BIN := .venv/bin
+
+.PHONY: demo test lint wheel-check speed
+
+demo: .venv/.installed
+	$(BIN)/cpa demo
+
+test: .venv/.installed-dev
+	$(BIN)/python -m tests.support.compile_kernels
+	$(BIN)/pytest -q -n auto --maxprocesses 4
+
+lint: .venv/.installed-dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy cpa_dsp blocks
+
+wheel-check: .venv/.installed-dev
+	.ci/check-wheel $(BIN)/python
+
+speed: .venv/.installed-dev
+	$(BIN)/python benchmarks/speed.py
+
+$(BIN)/python:
+	$(PYTHON) -m venv .venv
+
+.venv/.installed: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --editable .
+	touch $@
+
+.venv/.installed-dev: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --editable ".[dev]"
+	touch $@ .venv/.installed

@@ -1,0 +1,149 @@
+"""The speed table: python benchmarks/speed.py [CASE...]
+
+Each figure of ours is of whole runs of `cpa decode`, less the time of such a run on a tiny recording.
+Its peer is measured beside it. Run it on an idle machine, with GNU Radio installed and 1 GB free for files.
+"""
+
+import os
+from collections.abc import Iterator
+from dataclasses import replace
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import NamedTuple
+
+import click
+import numpy as np
+from common import LIGHT, SETUP_A, SETUP_C, TINY, hardware, record, run_decode, seconds
+from peers import plain_subspace, products_only
+from speed_front_end import front_end_rates
+from speed_viterbi import viterbi_rates
+
+from cpa_dsp import Scenario, open_recording
+from cpa_dsp.receivers import Receiver
+from cpa_dsp.runtime.memory import keep_memory
+from cpa_dsp.simulation import simulate_frame
+
+_ROUNDS = 5  # ours and the peer take turns, so that both meet the same disturbances
+
+
+class Row(NamedTuple):
+    case: str
+    ours: float
+    peer: float
+    unit: str
+    target: float
+    note: str = ""
+
+
+class Bench:
+    def __init__(self, folder: Path) -> None:
+        self.folder, self._tiny = folder, record(folder, TINY)
+        square = np.ones((2048, 2048), np.complex64)
+        self.peak = 8 * 2048**3 / seconds(lambda: square @ square)
+        for receiver in ("paper", "subspace"):
+            run_decode(self._tiny, receiver, 1)  # compiles, if need be
+
+    def decode(self, base: Path, receiver: str) -> tuple[float, int]:
+        """Return the seconds without start-up, and the packets."""
+        run = run_decode(base, receiver, 1)
+        return run.seconds - run_decode(self._tiny, receiver).seconds, run.packets
+
+    def share_of_peak(self, flops_a_second: float) -> str:
+        return f"{flops_a_second / (self.peak * (os.cpu_count() or 1)):.0%} of peak"
+
+
+def _first_pass_flops(scenario: Scenario) -> float:
+    """Of the two matrix products, for each sample."""
+    return 8 * scenario.antennas * scenario.link.pilots
+
+
+def light(bench: Bench) -> Iterator[Row]:
+    scenario, link = replace(LIGHT, frames=300), LIGHT.link
+    base, samples = record(bench.folder, scenario), 300 * link.frame_samples
+    recording, paper = open_recording(base), Receiver(link, "paper")
+
+    def frames() -> Iterator[np.ndarray]:
+        for _, chunk in recording.chunks(link.frame_samples):
+            yield chunk.reshape(link.slots, link.slot_length, -1, 2)
+
+    times, packets = [], {}
+    for _ in range(_ROUNDS):
+        peer = seconds(lambda: [products_only(link, slots) for slots in frames()], 1)
+        loop = seconds(lambda: [paper.decode(slots) for slots in frames()], 1)
+        runs = {name: bench.decode(base, name) for name in ("paper", "subspace")}
+        packets = {
+            name: f"{count:,} of {300 * scenario.users:,} packets" for name, (_, count) in runs.items()
+        }
+        times.append((peer, loop, runs["paper"][0], runs["subspace"][0]))
+    peer, loop, ours, default = samples / np.median(times, axis=0) / 1e6
+    notes = {
+        name: f"{packets[name]}; {bench.share_of_peak(rate * 1e6 * _first_pass_flops(scenario))}"
+        for name, rate in (("paper", ours), ("subspace", default))
+    }
+    yield Row("`paper`, light load / NumPy's two products", ours, peer, "MS/s", 1.5, notes["paper"])
+    yield Row("`subspace`, light load / our `paper`", default, ours, "MS/s", 0.5, notes["subspace"])
+    yield Row("the graph / its kernels in a loop on one core", ours, loop, "MS/s", 1.6, "`paper`, light load")
+
+
+def _crowd(bench: Bench, name: str, scenario: Scenario, peer_frames: int) -> Row:
+    base, link, counts = record(bench.folder, scenario), scenario.link, []
+    frames = [simulate_frame(scenario, number).slots for number in range(peer_frames)]
+    runs = [bench.decode(base, "subspace")]
+    spent = seconds(lambda: counts.extend(plain_subspace(link, slots) for slots in frames), 1)
+    runs += [bench.decode(base, "subspace") for _ in range(2)]
+    elapsed, packets = np.median(runs, axis=0)
+    note = (
+        f"{packets:,.0f} of {scenario.frames * scenario.users:,} packets, {elapsed / scenario.frames:.2f} s a frame; "
+        f"the peer {sum(counts):,} of {peer_frames * scenario.users:,}"
+    )
+    return Row(
+        f"`subspace`, {name} / plain NumPy", packets / elapsed, sum(counts) / spent, "packets/s", 20, note
+    )
+
+
+def crowd_a(bench: Bench) -> Iterator[Row]:
+    yield _crowd(bench, "set-up A, 800 users", replace(SETUP_A, users=800, frames=60), 4)
+
+
+def crowd_c(bench: Bench) -> Iterator[Row]:
+    yield _crowd(bench, "set-up C", replace(SETUP_C, frames=8), 1)
+
+
+def viterbi(bench: Bench) -> Iterator[Row]:
+    ours, peer = viterbi_rates(bench.folder)
+    note = f"bit errors {ours.error_rate:.2e} against {peer.error_rate:.2e}"
+    yield Row("Viterbi / `cc_decoder`", ours.bits_a_second / 1e6, peer.bits_a_second / 1e6, "Mbit/s", 1, note)
+
+
+def front_end(bench: Bench) -> Iterator[Row]:
+    filter_only, with_beacon, peer = np.median([front_end_rates() for _ in range(3)], axis=0) / 1e6
+    yield Row("`rrc` front end / GNU Radio's FIR filters", filter_only, peer, "MS/s", 1)
+    yield Row(
+        "the same with beacon search and tracking", with_beacon, peer, "MS/s", 1, "the peer only filters"
+    )
+
+
+_CASES = {case.__name__: case for case in (light, crowd_a, crowd_c, viterbi, front_end)}
+
+
+@click.command()
+@click.argument("cases", nargs=-1, type=click.Choice(list(_CASES)))
+def main(cases: tuple[str, ...]) -> None:
+    keep_memory()  # as `cpa decode` does
+    with TemporaryDirectory() as folder:
+        bench = Bench(Path(folder))
+        print(f"{hardware()}; matrix-product peak {bench.peak / 1e9:.0f} GFLOP/s a core\n")
+        print("| case / peer | ours | peer | ratio | target | notes |\n" + "|---" * 6 + "|")
+        for name in cases or _CASES:
+            for row in _CASES[name](bench):
+                digits, ratio = 0 if row.ours >= 100 else 2, row.ours / row.peer
+                verdict = f"{row.target}×" + ("" if ratio >= row.target else ", **missed**")
+                print(
+                    f"| {row.case} | {row.ours:,.{digits}f} {row.unit} | {row.peer:,.{digits}f} | {ratio:.2f}× "
+                    f"| {verdict} | {row.note} |",
+                    flush=True,
+                )
+
+
+if __name__ == "__main__":
+    main()
