@@ -18,7 +18,7 @@ class ArraySource(Block):
     link: Link | None = None
     sample_rate: float | None = None
     chunk_samples: int | None = None
-    """The most in a message; by default about 4 MiB."""
+    """The most in a message; by default about 2.5 MiB."""
 
     def check(self) -> None:
         samples = self.samples

@@ -19,7 +19,7 @@ class SigMFSource(Block):
     """Reads any capture that `open_recording` opens, and never drops a sample.
 
     A message's `start` is a stream index, so a marked gap is a jump. Interleaved `ci16_le` and `cf32_le`
-    go out as views of the file.
+    go out as they lie in the file, with no conversion.
     """
 
     gives = Samples
@@ -28,7 +28,7 @@ class SigMFSource(Block):
     link: dict[str, Any] = field(default_factory=dict)
     """Link keys, which win over the recording's."""
     chunk_samples: int | None = None
-    """The most in a message. By default about 4 MiB, in whole frames or slots where the link fixes those."""
+    """The most in a message. By default about 2.5 MiB, in whole frames or slots where the link fixes those."""
     first_sample: int = 0
     stop_sample: int | None = None
     """The stream index to stop before."""
@@ -112,4 +112,4 @@ def _aligned(size: int, link: Link | None) -> int:
     if link is None or link.beacon_length or link.waveform != "symbol":
         return size
     unit = link.frame_samples if link.frame_samples <= 2 * size else link.slot_length
-    return max(size // unit, 1) * unit
+    return max(round(size / unit), 1) * unit

@@ -11,15 +11,16 @@ from .._jit import kernel
 from ..errors import InputError
 from . import words
 from .link import OVERHEAD_BYTES, Link
+from .symbols import qpsk
 
 USER_BITS = 24
 POLYNOMIALS = (0o133, 0o171)
 _SPREAD, _UNSPREAD = 0x9E3779B1, 0x0E8B2F51
 _CRC_TABLE = np.array([zlib.crc32(bytes([n]), 0xFFFFFFFF) ^ 0xFFFFFFFF for n in range(256)], np.int64)
-# The two output bits, as ±1/√2, for each content of the encoder's register (newest bit highest).
-_OUTPUTS = np.array(
-    [[(1 - 2 * ((state & taps).bit_count() & 1)) * 0.5**0.5 for taps in POLYNOMIALS] for state in range(128)],
-    np.float32,
+_BYTE_SYMBOLS = qpsk(np.unpackbits(np.arange(256, dtype=np.uint8)[:, None], axis=1))
+# The symbol for each content of the encoder's register, whose newest bit is the highest.
+_CODE_SYMBOLS = qpsk(
+    np.array([(state & taps).bit_count() & 1 for state in range(128) for taps in POLYNOMIALS])
 )
 _word = kernel(words.word)
 
@@ -89,15 +90,17 @@ def _unseal(packets: np.ndarray, seeds: np.ndarray) -> None:
 @kernel
 def modulate(packet: np.ndarray, coded: bool, symbols: np.ndarray) -> None:
     """Write a packet's D data symbols, with the zero bits that fill the slot, to `symbols`."""
-    parts = symbols.view(np.float32)
+    if not coded:
+        for byte in range(len(packet)):
+            for i in range(4):
+                symbols[4 * byte + i] = _BYTE_SYMBOLS[packet[byte], i]
+        symbols[4 * len(packet) :] = _BYTE_SYMBOLS[0, 0]
+        return
     register = 0
-    for i in range(len(symbols) if coded else len(parts)):
-        bit = np.int64(packet[i >> 3]) >> (7 - (i & 7)) & 1 if i >> 3 < len(packet) else 0
-        if coded:
-            register = register >> 1 | int(bit) << 6
-            parts[2 * i], parts[2 * i + 1] = _OUTPUTS[register, 0], _OUTPUTS[register, 1]
-        else:
-            parts[i] = (1 - 2 * bit) * 0.5**0.5
+    for i in range(len(symbols)):
+        bit = int(packet[i >> 3]) >> (7 - (i & 7)) & 1 if i >> 3 < len(packet) else 0
+        register = register >> 1 | bit << 6
+        symbols[i] = _CODE_SYMBOLS[register]
 
 
 @kernel

@@ -4,6 +4,8 @@ Slots are (n, L, M) complex64 or (n, L, M, 2) int16, time first. Each is convert
 matrix product, while it fits the cache.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from .._jit import kernel
@@ -26,7 +28,9 @@ def as_words(link: Link, slots: np.ndarray) -> tuple[np.ndarray, int]:
     ):
         raise InputError(f"slots must have shape (n, {link.slot_length}, antennas), not {slots.shape}")
     antennas = slots.shape[2]
-    slots = np.require(slots, np.int16 if whole_numbers else np.complex64, ["C", "A"])
+    slots = np.ascontiguousarray(
+        slots if slots.flags.aligned else slots.copy(), np.int16 if whole_numbers else np.complex64
+    )
     words = slots.view(np.int16).reshape(len(slots), link.slot_length, antennas * (2 if whole_numbers else 4))
     words.flags.writeable = False
     return words, antennas
@@ -45,6 +49,22 @@ def load(words: np.ndarray, gain: float, out: np.ndarray) -> None:
         for i in range(len(target)):
             value = values[i] * factor
             target[i] = value if abs(value) < np.float32(np.inf) else np.float32(0)
+
+
+class Heard(NamedTuple):
+    """A frame's samples, from `as_words`, and the gain that brings them to about unit power."""
+
+    words: np.ndarray
+    antennas: int
+    gain: float
+
+
+@kernel
+def load_slot(heard: Heard, slot: int) -> np.ndarray:
+    """Return a slot, (L, M), as an array of the caller's own."""
+    received = np.empty((heard.words.shape[1], heard.antennas), np.complex64)
+    load(heard.words[slot], heard.gain, received)
+    return received
 
 
 @kernel
@@ -95,7 +115,7 @@ def own(array: np.ndarray, dtype: type, shape: tuple[int, ...]) -> np.ndarray:
     """Return `array` as kernels take it. They do not check their indices, so its shape is checked here."""
     if array.shape != shape:
         raise InputError(f"expected an array of shape {shape}, not {array.shape}")
-    return np.require(array, dtype, ["C", "A", "W"])
+    return array if array.dtype == dtype and array.flags.carray else np.array(array, dtype, order="C")
 
 
 def estimate_channels(link: Link, slots: np.ndarray) -> np.ndarray:

@@ -12,12 +12,14 @@ from ..air.schedule import pilot_in_slot
 from .blas import ADJOINT, CONJUGATE, PLAIN, TRANSPOSED, apply_lower, gram, multiply, multiply_wide, whitener
 from .layout import Layout
 from .ledger import CARRIER, DELAY, Ledger
-from .vectors import add, assign, energy, real_dot, turn
+from .vectors import add, assign, dot, energy, real_dot, rescale, turn
 
 BURST_RIDGE = 1e-3  # beside a burst's energy of L; it keeps bursts that are nearly dependent apart
 NO_SPARE = np.int64(0)
 _SIGNIFICANT = 3.5  # standard errors
 _MAX_DELAY = 0.5
+_OFFSET_EVIDENCE = 16  # users
+_FEW_ROWS = 6  # for which plain loops beat the cost of calling LAPACK
 
 
 @kernel
@@ -46,11 +48,15 @@ def known_bursts(layout: Layout, ledger: Ledger, slot: int, spare: int | np.int6
 
 
 @kernel
-def orthonormalise(rows: np.ndarray) -> np.ndarray:
-    """Turn `rows` into Q = C⁻¹·rows, an orthonormal basis of them, and return the triangular C⁻¹."""
-    inverse = whitener(gram(rows), BURST_RIDGE)
-    apply_lower(inverse, rows)
-    return inverse
+def orthonormalise(rows: np.ndarray) -> None:
+    """Turn `rows` into an orthonormal basis of them."""
+    if len(rows) > _FEW_ROWS:
+        apply_lower(whitener(gram(rows), BURST_RIDGE), rows)
+        return
+    for i in range(len(rows)):
+        for j in range(i):
+            add(rows[i], rows[j], -dot(rows[i], rows[j]))
+        rescale(rows[i], (energy(rows[i]) + BURST_RIDGE) ** -0.5)
 
 
 @kernel
@@ -79,15 +85,15 @@ def _significant_step(error: np.ndarray, direction: np.ndarray, free: float) -> 
 
 
 @kernel
-def refine_offsets(layout: Layout, ledger: Ledger, slot: int, received: np.ndarray) -> int:
-    """Take a Gauss-Newton step on each found user's ω and ε, and return how many users moved.
+def refine_offsets(layout: Layout, ledger: Ledger, slot: int, received: np.ndarray) -> bool:
+    """Take a Gauss-Newton step on each found user's ω and ε, and say whether any moved.
 
     `received` is the slot, (L, M), and is spent.
     """
     count, length = ledger.known[slot], layout.length
     bursts = known_bursts(layout, ledger, slot, NO_SPARE)
-    basis = bursts.copy()
-    inverse = orthonormalise(basis)
+    basis, inverse = bursts.copy(), whitener(gram(bursts), BURST_RIDGE)
+    apply_lower(inverse, basis)
     channels = np.empty((count, received.shape[1]), np.complex64)
     multiply(inverse, TRANSPOSED, project_out(basis, received, length), PLAIN, channels, 1.0, 0.0)
     errors = np.empty((length, count), np.complex64)
@@ -106,4 +112,16 @@ def refine_offsets(layout: Layout, ledger: Ledger, slot: int, received: np.ndarr
         offsets[CARRIER] += min(max(carrier, -2 / length), 2 / length)
         offsets[DELAY] = min(max(offsets[DELAY] + delay, -_MAX_DELAY), _MAX_DELAY)
         moved += carrier != 0 or delay != 0
-    return moved
+    ledger.offset_checks[0] += count
+    ledger.offset_checks[1] += moved
+    return moved > 0
+
+
+@kernel
+def offsets_expected(ledger: Ledger, slot: int) -> bool:
+    """Say whether a slot's offsets are worth refining: not once the frame's users have shown none."""
+    checked, moved = ledger.offset_checks[0], ledger.offset_checks[1]
+    expected = checked < _OFFSET_EVIDENCE or moved > checked / 20
+    for row in ledger.members[slot, : ledger.known[slot]]:
+        expected |= ledger.offsets[row, CARRIER] != 0 or ledger.offsets[row, DELAY] != 0
+    return expected and ledger.known[slot] > 0

@@ -16,7 +16,7 @@ CARRIER, DELAY = range(2)
 
 class Ledger(NamedTuple):
     used: np.ndarray
-    """(1,): the rows in use of the next five"""
+    """(1,): the rows in use"""
     packets: np.ndarray
     """(capacity, P + 8) uint8, as sent, in the order found"""
     origin: np.ndarray
@@ -24,6 +24,8 @@ class Ledger(NamedTuple):
     sinr: np.ndarray
     offsets: np.ndarray
     """(capacity, 2): each user's CARRIER offset in radians a symbol, and DELAY in symbols"""
+    offset_checks: np.ndarray
+    """(2,): how many times a user's offsets were checked, and how many times they moved"""
     symbols: np.ndarray
     """(capacity, D), what each was decoded from, scaled to unit signal; (0, D) if not wanted"""
     known: np.ndarray
@@ -42,6 +44,7 @@ def new_ledger(layout: Layout, antennas: int, keep_symbols: bool) -> Ledger:
         np.empty((capacity, 3), np.int64),
         np.empty(capacity, np.float32),
         np.empty((capacity, 2)),
+        np.zeros(2, np.int64),
         np.empty((capacity * keep_symbols, layout.length - layout.pilots), np.complex64),
         np.zeros(layout.slots, np.int64),
         np.empty((layout.slots, layout.length), np.int32),

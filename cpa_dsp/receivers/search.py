@@ -4,11 +4,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .candidates import CLEAR_SINR, Candidates, new_candidates
+from .candidates import CLEAR_SINR, Candidates, new_candidates, review
+from .compression import compress
+from .first_pass import load_slot
 from .frame import Frame
-from .subspace import DEEP, QUICK
+from .payload import filter_again
+from .subspace import DEEP, QUICK, sweep
+from .visits import quick_pass, worth_a_visit
 
-_FEW_USERS = 10  # antennas for each busy pilot, from which a matched filter is worth trying first
 _QUICK_YIELD = 1.0  # packets a visit, below which quick passes give way to digging
 _PATIENCE = 30  # sweeps of one slot with no progress
 _DISCOURAGEMENT = 1.03  # each of those makes a slot seem this much heavier
@@ -20,8 +23,8 @@ class _Dig:
     """The lasting work on one slot."""
 
     candidates: Candidates
-    rows: np.ndarray
-    known: int
+    rows: np.ndarray | None = None
+    known: int = 0
     """Its found packets when `rows` were made."""
     resolved: int = 0
     """The most that its found packets and clear candidates have come to."""
@@ -32,54 +35,60 @@ class Search:
 
     def __init__(self, frame: Frame, effort: int) -> None:
         self._frame, self._ledger, self._layout = frame, frame.ledger, frame.layout
-        self._budget, self._visits = effort * frame.layout.slots, 0
+        self._budget, self._visits = int(effort * frame.layout.slots), 0
         self._visited = np.full(frame.layout.slots, -1)  # how many packets each slot had lost at the time
-        self._all_pilots = np.arange(frame.layout.pilots)
+        self._dug = self._visited.copy()  # and at the end of the last dig
+        self._noise = 0.0
         self.out_of_effort = False
 
     def run_payload(self) -> None:
         """Cancel and filter again, until no slot has changed."""
         self._visited[self._ledger.known == 0] = 0  # the first pass has done all there is to do
-        while slots := self._changed_slots():
-            for slot in slots:
-                if self._begin_visit(slot):
-                    self._frame.filter(slot, self._all_pilots)
+        while len(slots := self._next_pass()):
+            for slot in slots.tolist():
+                self._visited[slot] = self._ledger.known[slot]
+                if self._worth_a_visit(slot):
+                    self._visits += 1
+                    self._filter(slot)
+        self._frame.survey()
 
     def run_subspace(self) -> None:
         """Pass quickly over the slots while that pays, then dig where it is most likely to."""
-        while slots := self._changed_slots():
-            self._frame.bound_noise(slots[0])
-            before = self._ledger.used[0]
-            for slot in slots:
-                if self._begin_visit(slot):
-                    self._visit_quickly(slot)
-            if (
-                self._ledger.used[0] - before < _QUICK_YIELD * len(slots)
-                and self._frame.undecoded_power().any()
-            ):
+        frame, layout, ledger = self._frame, self._layout, self._ledger
+        while len(slots := self._next_pass()):
+            candidates, before = new_candidates(layout, max(layout.pilots, QUICK.starts)), ledger.used[0]
+            state = (ledger, frame.heard, frame.residue, candidates)
+            visits = quick_pass(layout, QUICK, *state, slots, self._visited, self._noise, self._visits)
+            self._visits += visits
+            if ledger.used[0] - before < _QUICK_YIELD * visits:
                 self._dig()
+        if frame.signal.any() and (self._dug != ledger.known).any():
+            self._dig()
+        frame.survey()
 
-    def _spend(self) -> bool:
-        self.out_of_effort |= self._visits >= self._budget
-        self._visits += 1
-        return not self.out_of_effort
+    def _next_pass(self) -> np.ndarray:
+        """Return the slots that may hold signal and have changed since their last visit, lightest first."""
+        frame = self._frame
+        slots = np.flatnonzero(frame.signal & (self._visited != self._ledger.known))
+        if not len(slots):
+            frame.survey()
+            slots = np.flatnonzero(frame.signal & (self._visited != self._ledger.known))
+        if len(slots) and self._visits >= self._budget:
+            self.out_of_effort = True
+        if self.out_of_effort or not len(slots):
+            return slots[:0]
+        slots = slots[np.argsort(frame.residue.left[slots], kind="stable")[: self._budget - self._visits]]
+        self._noise = frame.noise(int(slots[0]))
+        return slots
 
-    def _changed_slots(self) -> list[int]:
-        """Return the slots that hold signal and have lost a packet since their last visit, lightest first."""
-        self._frame.survey()
-        changed = self._frame.holds_signal() & (self._visited != self._ledger.known)
-        slots = np.flatnonzero(changed & (not self.out_of_effort))
-        return slots[np.argsort(self._frame.residue.left[slots], kind="stable")].tolist()
+    def _worth_a_visit(self, slot: int) -> bool:
+        return worth_a_visit(
+            self._layout, self._ledger, self._frame.heard, self._frame.residue, slot, self._noise
+        )
 
-    def _begin_visit(self, slot: int) -> bool:
-        self._visited[slot] = self._ledger.known[slot]
-        return not self.out_of_effort and self._frame.worth_a_visit(slot) and self._spend()
-
-    def _visit_quickly(self, slot: int) -> None:
-        frame, pilots = self._frame, self._frame.busy_pilots(slot)
-        if not (0 < len(pilots) <= frame.antennas // _FEW_USERS and frame.filter(slot, pilots)):
-            candidates = new_candidates(self._layout, max(self._layout.pilots, QUICK.starts))
-            frame.sweep(slot, QUICK, frame.compress(slot), candidates, self._visits)
+    def _filter(self, slot: int) -> None:
+        received = load_slot(self._frame.heard, slot)
+        filter_again(self._layout, self._ledger, slot, received, np.arange(self._layout.pilots))
 
     def _dig(self) -> None:
         """Sweep the lightest slot that has not stalled, over and over. Candidates live on between its turns.
@@ -87,37 +96,43 @@ class Search:
         It stops early when a quarter of the budget has gone by with no packet.
         """
         frame, known = self._frame, self._ledger.known
+        if self.out_of_effort:
+            return
         frame.polish()
         digs: dict[int, _Dig] = {}
         idle, seen = np.zeros(len(known)), known.copy()
         power, last_packet = frame.undecoded_power(), self._visits
         while len(slots := np.flatnonzero((power > 0) & (idle < _PATIENCE))):
-            self.out_of_effort |= self._visits - last_packet > self._budget / 4
-            if not self._spend():
+            if self._visits >= min(self._budget, last_packet + self._budget / 4):
+                self.out_of_effort = True
                 return
+            self._visits += 1
             slot = int(slots[np.argmin((power * _DISCOURAGEMENT**idle)[slots])])
             idle[slot] = idle[slot] / 2 if self._sweep_deeply(slot, digs) else idle[slot] + 1
             if (
                 idle[slot] >= _PATIENCE
             ):  # where known bursts crowd the row space, a matched filter may do better
-                frame.filter(slot, self._all_pilots)
+                self._filter(slot)
             if (changed := seen != known).any():
                 idle[changed], seen = 0, known.copy()
                 power, last_packet = frame.undecoded_power(), self._visits
-        self._visited[power > 0] = known[power > 0]
+        self._visited[power > 0], self._dug = known[power > 0], seen
 
     def _sweep_deeply(self, slot: int, digs: dict[int, _Dig]) -> bool:
         """Say whether the sweep got further in this slot than any before."""
-        frame, layout, known = self._frame, self._layout, self._ledger.known
+        layout, ledger, heard = self._layout, self._ledger, self._frame.heard
         if slot not in digs:
-            rows = max(layout.pilots, DEEP.starts) + min(2 * frame.antennas, layout.length // 2)
-            digs[slot] = _Dig(new_candidates(layout, rows), frame.compress(slot), known[slot])
-        dig = digs[slot]
-        if known[slot] > dig.known + _STALE_PACKETS:
-            frame.refine(slot)
-            dig.rows, dig.known = frame.compress(slot), known[slot]
-        frame.review(slot, dig.candidates)
-        frame.sweep(slot, DEEP, dig.rows, dig.candidates, self._visits)
-        resolved = known[slot] + np.count_nonzero(dig.candidates.state * (dig.candidates.sinr > CLEAR_SINR))
+            soft_rows = min(2 * heard.antennas, layout.length // 2)
+            digs[slot] = _Dig(new_candidates(layout, max(layout.pilots, DEEP.starts) + soft_rows))
+        dig, candidates = digs[slot], digs[slot].candidates
+        if dig.rows is None or ledger.known[slot] > dig.known + _STALE_PACKETS:
+            self._worth_a_visit(slot)  # for the offsets that it refines
+            dig.rows, dig.known = (
+                compress(layout, ledger, slot, load_slot(heard, slot), self._noise),
+                ledger.known[slot],
+            )
+        review(layout, ledger, candidates, slot)
+        sweep(layout, DEEP, ledger, candidates, slot, dig.rows, self._noise, heard.antennas, self._visits)
+        resolved = ledger.known[slot] + np.count_nonzero(candidates.state * (candidates.sinr > CLEAR_SINR))
         further, dig.resolved = resolved > dig.resolved, max(resolved, dig.resolved)
         return bool(further)

@@ -14,7 +14,7 @@ from ..messages import Notice, Stream
 from .labels import Labels
 from .storage import Storage, joined
 
-CHUNK_BYTES = 4 << 20
+CHUNK_BYTES = 5 << 19
 
 
 class Gap(NamedTuple):
@@ -80,7 +80,7 @@ class Recording:
 
     @property
     def chunk_samples(self) -> int:
-        """The default size of a chunk: about 4 MiB."""
+        """The default size of a chunk: about 2.5 MiB."""
         return CHUNK_BYTES // (self.antennas * (4 if self._is_int16 else 8))
 
     def link(self, *layers: Mapping[str, Any]) -> Link | None:

@@ -3,7 +3,6 @@
 import hashlib
 import io
 import lzma
-import mmap
 import os
 import zipfile
 import zlib
@@ -18,8 +17,6 @@ import numpy as np
 from ..errors import InputError
 
 PIECE_BYTES = 4 << 20
-_LEAST_MAPPED_BYTES = 1 << 20  # below this a copy is cheaper, and holds no file descriptor
-_ALIGNMENT = 8
 
 
 class Source(Protocol):
@@ -58,17 +55,15 @@ class FileBytes:
             return cls(path, 0, os.fstat(file.fileno()).st_size)
 
     def read(self, offset: int, count: int) -> np.ndarray:
-        """A large read is a memory map of its own, so its pages leave the process when the array does."""
-        offset += self.start
-        with reading(self.path), open(self.path, "rb") as file:
-            if os.fstat(file.fileno()).st_size < offset + count:
-                raise _shrank(self.path)
-            if count < _LEAST_MAPPED_BYTES or offset % _ALIGNMENT:
-                return np.fromfile(file, np.uint8, count, offset=offset)
-            lead = offset % mmap.ALLOCATIONGRANULARITY
-            # A private map is writable, so kernels need no second signature for read-only arrays.
-            pages = mmap.mmap(file.fileno(), lead + count, access=mmap.ACCESS_COPY, offset=offset - lead)
-        return np.frombuffer(pages, np.uint8, count, lead)
+        """Copy, rather than map: unmapping interrupts every core, and a file that shrinks would crash us."""
+        content, done = np.empty(count, np.uint8), 0
+        with reading(self.path), open(self.path, "rb", buffering=0) as file:
+            file.seek(self.start + offset)
+            while done < count:
+                if not (got := file.readinto(content[done:].data)):
+                    raise _shrank(self.path)
+                done += got
+        return content
 
 
 class Unpacker:

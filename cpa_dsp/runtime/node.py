@@ -62,7 +62,7 @@ class Node:
         self._turn, self._closing = threading.Lock(), threading.Lock()
         self._go = threading.Event()
         self._threads: list[threading.Thread] = []
-        self._jobs_running = self._last_size = 0
+        self._jobs_running = self._last_size = self._input_size = 0
         self._stopped = self._closed = False
         self._since = self._first_at = 0.0
         unit = _unit(block.gives or block.takes)
@@ -160,9 +160,13 @@ class Node:
                 return item is not _END
             place = self._order.reserve()
             self._jobs_running += 1
+            size = self._input_size
+            self._backlog.add(size)  # a job keeps its input alive
             if self._jobs_running == len(self._threads) < self._workers:
                 self._spawn(lambda: self._guarded(self._serve))
         self._run_job(item, place)
+        del item
+        self._backlog.remove(size)
         return True
 
     def _run_job(self, job: Job, place: Place) -> None:
@@ -199,6 +203,7 @@ class Node:
         self._count_time()
         message = inlet.receive()
         self._since = perf_counter()
+        self._input_size = 0 if message is None else message.nbytes
         takes = self.block.takes or Message
         if message is not None and not isinstance(message, takes):
             raise RunError(f"it takes {takes.__name__}, but was given {type(message).__name__}")

@@ -153,13 +153,17 @@ class Part:
             self._wait_until(self._neighbours.settled)
         self.complete = True
 
+    @property
+    def _most_workers(self) -> int:
+        return max(usable_cores(), *(workers or 1 for workers in self.layout.workers.values()))
+
     def _add(self, name: str, block: Block) -> None:
         """Make a block's node and its queue, and join that to the block before it if that is here."""
         limit = self.layout.options.queue_bytes
         giver = self.layout.inputs.get(name)
         # Memory stays low, and the same for a short run as for a long one, if a source pauses
-        # as soon as a few messages wait anywhere behind it, not only when every queue is full.
-        backlog = self._backlogs.get(giver or name) or Budget(limit * max(2, usable_cores()), inf)
+        # as soon as each core has work and one more message waits, not only when every queue is full.
+        backlog = self._backlogs.get(giver or name) or Budget(limit, inf, self._most_workers + 1)
         self._backlogs[name] = backlog
         workers = self.layout.workers.get(name)
         self.nodes[name] = node = Node(name, block, self, workers=workers, queue_bytes=limit, backlog=backlog)

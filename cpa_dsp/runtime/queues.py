@@ -25,17 +25,19 @@ class Outlet(Protocol):
 
 
 class Budget:
-    """Counts waiting messages and their bytes. One message always fits, whatever its size."""
+    """Counts waiting messages and their bytes. `least_messages` always fit, whatever their size."""
 
-    def __init__(self, limit: int, most_messages: float = MAX_WAITING) -> None:
+    def __init__(self, limit: int, most_messages: float = MAX_WAITING, least_messages: int = 1) -> None:
         self.bytes = self.peak = self.messages = 0
-        self._limit, self._most_messages = limit, most_messages
+        self._limit, self._most_messages, self._least_messages = limit, most_messages, least_messages
         self._lock = threading.Lock()
         self._freed = threading.Condition(self._lock)
         self._waiting = self._stopped = False
 
     def fits(self, size: int) -> bool:
-        return not self.messages or (self.bytes + size <= self._limit and self.messages < self._most_messages)
+        if self.messages < self._least_messages:
+            return True
+        return self.bytes + size <= self._limit and self.messages < self._most_messages
 
     def wait(self, size: int) -> None:
         """Wait until a message would fit."""

@@ -1,4 +1,3 @@
-import mmap
 from itertools import islice
 
 import numpy as np
@@ -49,9 +48,9 @@ def test_a_loop_goes_on_at_a_frame_boundary(tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("datatype", "slots", "size"), [("ci16_le", 30, 15000), ("ci16_le", 300, 30000), ("cf32_le", 300, 8100)]
+    ("datatype", "slots", "size"), [("ci16_le", 30, 9000), ("ci16_le", 200, 20000), ("cf32_le", 300, 5100)]
 )
-def test_chunks_are_views_of_the_file_in_whole_frames_or_slots(tmp_path, datatype, slots, size):
+def test_chunks_hold_whole_frames_or_slots(tmp_path, datatype, slots, size):
     meta = write_pair(
         tmp_path / "x", bytes(9 << 20), fields={"core:datatype": datatype, "core:num_channels": 64}
     )
@@ -62,9 +61,6 @@ def test_chunks_are_views_of_the_file_in_whole_frames_or_slots(tmp_path, datatyp
         True,
         True,
     )
-    while isinstance(data, np.ndarray):
-        data = data.base
-    assert isinstance(data.obj, mmap.mmap)
 
 
 def test_link_keys_win_over_the_recording_s(tmp_path):

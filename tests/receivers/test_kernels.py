@@ -11,9 +11,10 @@ from cpa_dsp.air.symbols import pilot_book
 from cpa_dsp.messages import as_complex
 from cpa_dsp.receivers import blas, denoise, first_pass, known, rowspace, vectors
 from cpa_dsp.receivers.compression import compress, noise_bound
+from cpa_dsp.receivers.crowding import unevenness
 from cpa_dsp.receivers.layout import layout_of
 from cpa_dsp.receivers.ledger import CARRIER, DELAY, new_ledger, record
-from cpa_dsp.receivers.residue import inspect_slots, new_residue, noise_floor, unevenness
+from cpa_dsp.receivers.residue import new_residue, noise_floor, survey
 from tests.support.frames import SMALL, frame_of, gaussian
 
 ONE_SLOT = replace(SMALL, slots=1, replicas=1)
@@ -150,8 +151,8 @@ def test_compression_keeps_the_unknown_bursts_in_few_rows(antennas):
 def test_residue(found):
     received, bursts, ledger = slot_with_known(ONE_SLOT, 64, 6, found)
     layout = layout_of(ONE_SLOT)
-    residue = new_residue(layout)
-    inspect_slots(layout, ledger, *first_pass.as_words(ONE_SLOT, received[None]), 1.0, np.array([0]), residue)
+    residue = new_residue(layout, [False])
+    survey(layout, ledger, first_pass.Heard(*first_pass.as_words(ONE_SLOT, received[None]), 1.0), residue)
     rest = received.T - received.T @ np.linalg.pinv(bursts[:found]) @ bursts[:found]
     close(residue.left[0], np.mean(np.abs(rest[:, 8:24]) ** 2) * 128 / (128 - found), 1e-3)
     close(residue.pilot_level[0], np.mean(np.abs(rest[:, :8] @ pilot_book(8).conj().T) ** 2, axis=0) / 8, 0.2)
