@@ -5,7 +5,7 @@ import platform
 import subprocess
 import sys
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -57,9 +57,9 @@ class Run(NamedTuple):
     peak_mib: float
 
 
-def run_decode(base: Path, receiver: str = "subspace", repeats: int = 3) -> Run:
+def run_decode(base: Path, receiver: str = "subspace", repeats: int = 3, flags: Sequence[str] = ()) -> Run:
     """Return the medians of whole runs of `cpa decode`, start-up included."""
-    command = [sys.executable, "-m", "cpa_dsp", "decode", str(base), "--receiver", receiver]
+    command = [sys.executable, "-m", "cpa_dsp", "decode", str(base), "--receiver", receiver, *flags]
     output, runs = base.with_suffix(".out"), []
     for _ in range(repeats):
         with output.open("wb") as lines:

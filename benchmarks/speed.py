@@ -6,6 +6,7 @@ Its peer is measured beside it. Run it on an idle machine, with GNU Radio instal
 
 import os
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -37,16 +38,15 @@ class Row(NamedTuple):
 
 class Bench:
     def __init__(self, folder: Path) -> None:
-        self.folder, self._tiny = folder, record(folder, TINY)
+        self.folder, tiny = folder, record(folder, TINY)
         square = np.ones((2048, 2048), np.complex64)
         self.peak = 8 * 2048**3 / seconds(lambda: square @ square)
-        for receiver in ("paper", "subspace"):
-            run_decode(self._tiny, receiver, 1)  # compiles, if need be
+        self._start_up = {name: run_decode(tiny, name, 7).seconds for name in ("paper", "subspace")}
 
-    def decode(self, base: Path, receiver: str) -> tuple[float, int]:
+    def decode(self, base: Path, receiver: str, *flags: str) -> tuple[float, int]:
         """Return the seconds without start-up, and the packets."""
-        run = run_decode(base, receiver, 1)
-        return run.seconds - run_decode(self._tiny, receiver).seconds, run.packets
+        run = run_decode(base, receiver, 1, flags)
+        return run.seconds - self._start_up[receiver], run.packets
 
     def share_of_peak(self, flops_a_second: float) -> str:
         return f"{flops_a_second / (self.peak * (os.cpu_count() or 1)):.0%} of peak"
@@ -57,32 +57,48 @@ def _first_pass_flops(scenario: Scenario) -> float:
     return 8 * scenario.antennas * scenario.link.pilots
 
 
+def _least_flops(scenario: Scenario) -> float:
+    """Of a frame's first pass, and of factoring each slot once and projecting its users once."""
+    link, antennas = scenario.link, scenario.antennas
+    users = scenario.users * (link.replicas or 0) / link.slots
+    return link.frame_samples * (_first_pass_flops(scenario) + 8 * antennas**2 + 16 * antennas * users)
+
+
 def light(bench: Bench) -> Iterator[Row]:
     scenario, link = replace(LIGHT, frames=300), LIGHT.link
     base, samples = record(bench.folder, scenario), 300 * link.frame_samples
     recording, paper = open_recording(base), Receiver(link, "paper")
 
-    def frames() -> Iterator[np.ndarray]:
-        for _, chunk in recording.chunks(link.frame_samples):
+    def frames(part: int = 0, parts: int = 1) -> Iterator[np.ndarray]:
+        start, stop = (300 * edge // parts * link.frame_samples for edge in (part, part + 1))
+        for _, chunk in recording.chunks(link.frame_samples, start, stop):
             yield chunk.reshape(link.slots, link.slot_length, -1, 2)
+
+    def in_threads() -> None:
+        cores = os.cpu_count() or 1
+        with ThreadPoolExecutor(cores) as pool:
+            list(pool.map(lambda part: [paper.decode(slots) for slots in frames(part, cores)], range(cores)))
 
     times, packets = [], {}
     for _ in range(_ROUNDS):
         peer = seconds(lambda: [products_only(link, slots) for slots in frames()], 1)
         loop = seconds(lambda: [paper.decode(slots) for slots in frames()], 1)
         runs = {name: bench.decode(base, name) for name in ("paper", "subspace")}
+        large, _ = bench.decode(base, "paper", "--chunk-samples", str(8 * link.frame_samples))
         packets = {
             name: f"{count:,} of {300 * scenario.users:,} packets" for name, (_, count) in runs.items()
         }
-        times.append((peer, loop, runs["paper"][0], runs["subspace"][0]))
-    peer, loop, ours, default = samples / np.median(times, axis=0) / 1e6
+        times.append((peer, loop, seconds(in_threads, 1), runs["paper"][0], runs["subspace"][0], large))
+    peer, loop, threads, ours, default, large = samples / np.median(times, axis=0) / 1e6
     notes = {
         name: f"{packets[name]}; {bench.share_of_peak(rate * 1e6 * _first_pass_flops(scenario))}"
         for name, rate in (("paper", ours), ("subspace", default))
     }
     yield Row("`paper`, light load / NumPy's two products", ours, peer, "MS/s", 1.5, notes["paper"])
+    yield Row("the same, with eight frames to a message", large, peer, "MS/s", 1.5, "`--chunk-samples 81920`")
     yield Row("`subspace`, light load / our `paper`", default, ours, "MS/s", 0.5, notes["subspace"])
-    yield Row("the graph / its kernels in a loop on one core", ours, loop, "MS/s", 1.6, "`paper`, light load")
+    ceiling = f"that loop in plain threads, with no graph: {threads / loop:.2f}×"
+    yield Row("the graph / its kernels in a loop on one core", ours, loop, "MS/s", 1.6, ceiling)
 
 
 def _crowd(bench: Bench, name: str, scenario: Scenario, peer_frames: int) -> Row:
@@ -93,8 +109,9 @@ def _crowd(bench: Bench, name: str, scenario: Scenario, peer_frames: int) -> Row
     runs += [bench.decode(base, "subspace") for _ in range(2)]
     elapsed, packets = np.median(runs, axis=0)
     note = (
-        f"{packets:,.0f} of {scenario.frames * scenario.users:,} packets, {elapsed / scenario.frames:.2f} s a frame; "
-        f"the peer {sum(counts):,} of {peer_frames * scenario.users:,}"
+        f"{packets:,.0f} of {scenario.frames * scenario.users:,} packets "
+        f"(the peer {sum(counts):,} of {peer_frames * scenario.users:,}); "
+        f"{bench.share_of_peak(scenario.frames * _least_flops(scenario) / elapsed)}"
     )
     return Row(
         f"`subspace`, {name} / plain NumPy", packets / elapsed, sum(counts) / spent, "packets/s", 20, note
@@ -139,8 +156,8 @@ def main(cases: tuple[str, ...]) -> None:
                 digits, ratio = 0 if row.ours >= 100 else 2, row.ours / row.peer
                 verdict = f"{row.target}×" + ("" if ratio >= row.target else ", **missed**")
                 print(
-                    f"| {row.case} | {row.ours:,.{digits}f} {row.unit} | {row.peer:,.{digits}f} | {ratio:.2f}× "
-                    f"| {verdict} | {row.note} |",
+                    f"| {row.case} | {row.ours:,.{digits}f} {row.unit} | {row.peer:,.{digits}f} "
+                    f"| {ratio:.2f}× | {verdict} | {row.note} |",
                     flush=True,
                 )
 

@@ -2,16 +2,29 @@
 
 import hashlib
 from collections.abc import Callable
+from contextlib import suppress
 from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.core.caching import FunctionCache
+from numba.core.runtime import rtsys
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Everything that lets loops vectorise, but not "no NaN" or "no infinity": recordings hold both.
 _FAST_MATH = {"reassoc", "contract", "arcp", "nsz"}
+
+
+class _Cache(FunctionCache):
+    """numba's own imports its whole compiler before it loads a kernel, which is a quarter of our start-up."""
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        with suppress(Exception):  # this leans on numba's insides, so fall back on its own way
+            rtsys.initialize(context)
+            return self._load_overload(signature, context)
+        return super().load_overload(signature, context)
 
 
 @cache
@@ -34,7 +47,7 @@ def kernel(function: Function) -> Function:
         f"{function.__name__}_{_source_digest(Path(function.__code__.co_filename).parent)}"
     )
     options = {"nogil": True, "fastmath": _FAST_MATH, "error_model": "numpy", "no_cfunc_wrapper": True}
-    try:
-        return cast(Function, numba.njit(cache=True, **options)(function))
-    except RuntimeError:  # no folder is writable, so every run compiles
-        return cast(Function, numba.njit(**options)(function))
+    compiled = numba.njit(**options)(function)
+    with suppress(RuntimeError):  # no folder is writable, so every run compiles
+        compiled._cache = _Cache(function)
+    return cast(Function, compiled)

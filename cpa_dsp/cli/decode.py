@@ -48,6 +48,7 @@ def _frame_range(text: str | None) -> tuple[int, int | None]:
     "--shift", default=0.0, metavar="HZ", help="How far the signal lies above the capture's centre."
 )
 @click.option("--level-gains/--no-level-gains", default=True, help="Off suits a calibrated array.")
+@click.option("--chunk-samples", type=int, help="Samples in a message; more is faster and takes memory.")
 @click.option("--workers", type=click.IntRange(min=1), help="Threads for each block.  [default: the cores]")
 @click.option(
     "--placement",
@@ -68,6 +69,7 @@ def command(
     report: Path | None,
     frame_log: Path | None,
     annotate: Path | None,
+    chunk_samples: int | None,
     placement: str,
     scheduler: str | None,
     link_keys: dict[str, Any],
@@ -84,6 +86,8 @@ def command(
     first, stop = _frame_range(frames)
     graph = receiver_graph(first_frame=first, frames=stop and stop - first, **settings).place(placement)
     is_live = live.is_live(inputs)
+    if chunk_samples is not None:
+        capture["chunk_samples"] = chunk_samples
     if scheduler is not None and placement != "thread":
         raise InputError("--scheduler already places the work; remove --placement")
     if len(inputs) > 1 and not is_live:

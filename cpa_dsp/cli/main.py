@@ -1,5 +1,6 @@
 """The entry point: finds the subcommand, and turns errors into one message and an exit code."""
 
+import gc
 import os
 import sys
 from importlib import import_module
@@ -49,6 +50,8 @@ def cpa() -> None:
 def main() -> None:
     # Workers share out the cores; a BLAS that also starts threads only gets in their way.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # Loading numba makes millions of lasting objects, which the collector would walk again and again.
+    gc.set_threshold(50_000, 20, 100)
     try:
         with exiting_on_signals():
             cpa(prog_name="cpa")
@@ -57,3 +60,5 @@ def main() -> None:
 
         say(f"error: {error}")
         sys.exit(2 if isinstance(error, InputError) else 1)
+    finally:
+        gc.freeze()  # and once more at exit

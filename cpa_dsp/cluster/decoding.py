@@ -15,8 +15,7 @@ from typing import Any
 
 from ..errors import InputError, RunError
 from ..messages import Notice, Packets
-from ..pipeline import with_recording
-from ..recordings import open_recording
+from ..pipeline import peek, with_recording
 from ..runtime import Graph, Outcome
 from ..runtime.block import Job, Output, items_of
 from ..runtime.loading import find_block
@@ -64,8 +63,7 @@ class Task:
 
 def plan_task(graph: Graph, name: str, link_keys: Mapping[str, Any], **options: Any) -> Task:
     """Set up a `receiver_graph` for a recording, by a path that means the same on every worker."""
-    unverified: dict[str, Any] = options | {"verify": False}
-    recording = open_recording(name, **unverified)
+    recording = peek(name, options)
     samples = recording.require_samples()
     graph = with_recording(graph.remove("sink"), name, link_keys, **options)
     frames = samples // recording.stream(link_keys).require_link().frame_samples

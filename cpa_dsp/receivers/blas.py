@@ -4,9 +4,14 @@ numba's own `np.dot` cannot conjugate, accumulate, or take a slice of columns wi
 Every matrix here may be any view whose rows are contiguous.
 """
 
+import sys
+from importlib.machinery import PathFinder
+from importlib.util import module_from_spec
+from pathlib import Path
 from typing import Any
 
 import numpy as np
+import scipy
 from llvmlite import binding, ir
 from numba import types
 from numba.core import cgutils
@@ -21,10 +26,23 @@ _SMALL_PRODUCT, _SMALL_OPERAND = 100**3, 1 << 16
 _SCALARS = {types.Integer: types.int32, types.Float: types.float32, types.Complex: types.complex64}
 
 
+def _address(module: str, name: str) -> int:
+    """Find a routine in one of SciPy's Cython modules, without the slow import of all of scipy.linalg."""
+    spec = PathFinder.find_spec(module, [str(Path(scipy.__file__).with_name("linalg"))])
+    if module in sys.modules or spec is None or spec.loader is None:
+        return get_cython_function_address(module, name)
+    sys.modules[module] = module_from_spec(spec)
+    try:
+        spec.loader.exec_module(sys.modules[module])
+        return get_cython_function_address(module, name)
+    finally:
+        del sys.modules[module]  # so that a later import also makes it an attribute of its package
+
+
 def _routine(library: str, name: str) -> Any:
     """Bind a routine of SciPy's by name, so that a cached kernel finds it again in another process."""
     symbol = f"cpa_dsp_{name}"
-    binding.add_symbol(symbol, get_cython_function_address(f"scipy.linalg.cython_{library}", name))
+    binding.add_symbol(symbol, _address(f"scipy.linalg.cython_{library}", name))
 
     @intrinsic
     def call(typing_context: Any, arguments: Any) -> Any:

@@ -1,4 +1,4 @@
-"""Quick visits to a frame's slots. A whole pass is one kernel, so workers do not queue for the interpreter."""
+"""Quick visits to a frame's slots. A whole pass is one kernel, so that workers do not queue for the GIL."""
 
 import numpy as np
 
