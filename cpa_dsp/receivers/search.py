@@ -55,10 +55,15 @@ class Search:
     def run_subspace(self) -> None:
         """Pass quickly over the slots while that pays, then dig where it is most likely to."""
         frame, layout, ledger = self._frame, self._layout, self._ledger
+        # After the first pass it is factoring a slot that costs most, so each sweep should make more of it.
+        later = QUICK._replace(
+            iterations=2 * QUICK.iterations, starts=max(QUICK.starts, 3 * layout.pilots // 4)
+        )
         while len(slots := self._next_pass()):
-            candidates, before = new_candidates(layout, max(layout.pilots, QUICK.starts)), ledger.used[0]
+            recipe = later if self._visits else QUICK
+            candidates, before = new_candidates(layout, max(layout.pilots, recipe.starts)), ledger.used[0]
             state = (ledger, frame.heard, frame.residue, candidates)
-            visits = quick_pass(layout, QUICK, *state, slots, self._visited, self._noise, self._visits)
+            visits = quick_pass(layout, recipe, *state, slots, self._visited, self._noise, self._visits)
             self._visits += visits
             if ledger.used[0] - before < _QUICK_YIELD * visits:
                 self._dig()
