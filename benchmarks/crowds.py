@@ -26,7 +26,7 @@ def _cases(channels: Path | None) -> list[tuple[str, Scenario, str]]:
         ("C", replace(SETUP_C, frames=5)),
         *[("B", on_a(900, antennas=42, channel_file=channels)) for _ in range(channels is not None)],
         *[("A", on_a(users)) for users in (1500, 1600, 1700, 1800)],
-        *[("A, conv", on_a(users, coded)) for users in (1800, 2000)],
+        *[("A, conv", on_a(users, coded)) for users in (1900,)],
     ]
     return [("A", on_a(200), "payload"), *[(name, scenario, "subspace") for name, scenario in cases]]
 
