@@ -28,7 +28,7 @@ class SigMFSource(Block):
     link: dict[str, Any] = field(default_factory=dict)
     """Link keys, which win over the recording's."""
     chunk_samples: int | None = None
-    """The most in a message. By default about 2.5 MiB, in whole frames or slots where the link fixes those."""
+    """The most in a message. By default about 2.5 MiB, in whole frames or slots where it can be."""
     first_sample: int = 0
     stop_sample: int | None = None
     """The stream index to stop before."""
