@@ -13,7 +13,7 @@ from cpa_dsp import Link
 _EFFORT = 30
 _MOST_SLOTS = 12
 # Under `activity` the users that get no slot are lost, and 99% needs so many replicas that it cannot compete.
-_REPLICAS, _PILOTS = (2, 1), (128, 96, 192, 256)
+_REPLICAS, _PILOTS = (1, 2), (128, 96, 192)
 
 
 def _try(link: Link, frames: int, seed: int) -> Tally:

@@ -9,13 +9,13 @@ from matplotlib.figure import Figure
 
 from cpa_dsp.receivers.names import RECEIVERS
 
-_USERS = (30, 50, 80, 110, 150, 200, 250, 300, 350, 400, 600, 900, 1200, 1500, 1600, 1700, 1800, 1900, 2000)
+_USERS = (30, 50, 80, 110, 150, 200, 250, 300, 350, 400, 600, 900, 1200, 1500, 1700, 1800, 2000)
 _FIGURE = Path(__file__).parent.parent / "docs" / "figures" / "loss-against-users.png"
 _NONE_LOST = 1e-4  # where a loss of 0 is drawn
 
 
 @click.command()
-@click.option("--frames", default=10, show_default=True, help="Frames for each point.")
+@click.option("--frames", default=6, show_default=True, help="Frames for each point.")
 @click.option("--out", default=_FIGURE, type=click.Path(path_type=Path))
 def main(frames: int, out: Path) -> None:
     figure = Figure(figsize=(7.5, 4.2), layout="constrained")
