@@ -46,7 +46,10 @@ class FrameResult:
 
 @dataclass(frozen=True)
 class Receiver:
-    """Decodes frames one at a time. It has no state, so threads may share it."""
+    """Decodes frames one at a time. It has no state, so threads may share it.
+
+    `decode` is the public method. `collect` and `resolve` serve the canceller block, and are internal.
+    """
 
     link: Link
     name: str = DEFAULT_RECEIVER
