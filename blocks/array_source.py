@@ -13,6 +13,7 @@ class ArraySource(Block):
     """Gives a complex array of (samples, antennas)."""
 
     gives = Samples
+    shares_threads = True
 
     samples: np.ndarray
     link: Link | None = None

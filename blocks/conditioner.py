@@ -16,6 +16,7 @@ class Conditioner(Block):
 
     takes = Samples
     gives = Samples
+    shares_threads = True
 
     level_gains: bool = True
     """Turn it off for a calibrated array, whose noise is level already and whose powers differ by signal."""

@@ -12,6 +12,7 @@ class Demodulator(Block):
 
     takes = Filtered
     gives = Decisions
+    shares_threads = True
 
     def work(self, message: Filtered) -> Output:
         yield partial(_demodulate, message)

@@ -15,6 +15,7 @@ class InterferenceCanceller(Block):
 
     takes = Decisions
     gives = Packets
+    shares_threads = True
 
     receiver: str = DEFAULT_RECEIVER
     """`paper`, `payload` or `subspace`."""

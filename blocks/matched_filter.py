@@ -12,6 +12,7 @@ class MatchedFilter(Block):
 
     takes = Estimates
     gives = Filtered
+    shares_threads = True
 
     keep_slots: bool = True
     """Pass the samples on as well. Only the `paper` receiver can do without them."""

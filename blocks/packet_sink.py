@@ -12,6 +12,7 @@ class PacketSink(Block):
     """Write one JSON line a packet, as it arrives. A run that ends early keeps its lines, all whole."""
 
     takes = Packets
+    shares_threads = True
 
     path: Path | None = None
     """The file to write; by default, standard output."""

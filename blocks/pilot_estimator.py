@@ -12,6 +12,7 @@ class PilotEstimator(Block):
 
     takes = Slots
     gives = Estimates
+    shares_threads = True
 
     def work(self, message: Slots) -> Output:
         yield partial(_estimate, message)

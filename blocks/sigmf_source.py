@@ -23,6 +23,7 @@ class SigMFSource(Block):
     """
 
     gives = Samples
+    shares_threads = True
 
     path: Path
     link: dict[str, Any] = field(default_factory=dict)

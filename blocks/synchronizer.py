@@ -24,6 +24,7 @@ class Synchronizer(Block):
 
     takes = Samples
     gives = Slots
+    shares_threads = True
 
     first_frame: int = 0
     """Frames before this one are left out. The others keep their numbers."""

@@ -18,6 +18,7 @@ class Tuner(Block):
 
     takes = Samples
     gives = Samples
+    shares_threads = True
 
     sample_rate: float | None = None
     """The rate to give, in hertz: the symbol rate times `samples_per_symbol`. By default it is kept."""

@@ -32,7 +32,8 @@ class Block:
 
     `work`, `generate` and `finish` yield messages, `Notice`s for the user, and jobs. The runtime runs
     jobs on the block's workers and sends everything on in the order it was yielded. The methods are
-    never called at the same time, though not always from one thread if the block yields jobs.
+    never called at the same time, though not always from one thread if the block yields jobs or
+    shares threads.
     """
 
     takes: ClassVar[type[Message] | None] = None
@@ -41,6 +42,9 @@ class Block:
     """The kind of message the output port gives. A sink has none."""
     live: ClassVar[bool] = False
     """True for a source that keeps the pace of the world outside: a run then shows a status line."""
+    shares_threads: ClassVar[bool] = False
+    """True lets it run on the same threads as neighbours that say so too, which is faster. Leave it False
+    for a block that sleeps, waits for the world outside, or must stay on one thread."""
 
     def __init_subclass__(cls) -> None:
         dataclass(kw_only=True, eq=False)(cls)

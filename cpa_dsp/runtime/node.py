@@ -1,16 +1,15 @@
-"""One running block: its threads, its jobs and its counts."""
+"""One running block: its steps, its jobs and its counts."""
 
 import os
 import threading
 from collections.abc import Callable, Generator
 from contextlib import suppress
 from dataclasses import replace
-from time import perf_counter, thread_time
-from typing import Any, Protocol
+from time import perf_counter
+from typing import Any, Protocol, cast
 
 from ..errors import RunError
 from ..messages import Message, Notice, Packets, Samples, SlotRun
-from .blas import one_blas_thread
 from .block import ENOUGH, Block, Job, items_of
 from .failures import Stopped
 from .ordering import InOrder, Place
@@ -40,58 +39,76 @@ class Owner(Protocol):
 
 
 class Node:
-    """Runs a block on up to `workers` threads, which take turns at the block's own code.
+    """Runs a block step by step, for the threads of a `Crew`, which take turns at the block's own code.
 
     The thread whose turn yields a job hands the turn on and runs the job itself. So a job costs no
-    queue and no thread of its own, and a block that yields no jobs never leaves its first thread.
+    queue and no thread of its own.
     """
 
     def __init__(
         self, name: str, block: Block, owner: Owner, *, workers: int | None, queue_bytes: int, backlog: Budget
     ) -> None:
         self.name, self.block = name, block
+        self.workers = workers or usable_cores()
         self.inlet: Queue | None = None
         self.outlets: list[Outlet] = []
+        self.needs_room: list[Budget] = [backlog] if block.takes is None else []
+        """Where one more message must fit before the block goes on."""
         self.started = self.finished = False
         self.enough = False
         """Set on a source to end it as if it had no more to give."""
         self._owner, self._backlog = owner, backlog
-        self._workers = workers or usable_cores()
-        self._order = InOrder(self._send, queue_bytes, _PLACES_A_WORKER * self._workers)
+        self._order = InOrder(self._send, queue_bytes, _PLACES_A_WORKER * self.workers)
         self._items = self._produce()
         self._turn, self._closing = threading.Lock(), threading.Lock()
-        self._go = threading.Event()
-        self._threads: list[threading.Thread] = []
-        self._jobs_running = self._last_size = self._input_size = 0
-        self._stopped = self._closed = False
-        self._since = self._first_at = 0.0
+        self._jobs: set[Place] = set()
+        self._last_size = self._input_size = 0
+        self._starved_at: Queue | None = None  # the inlet, while the block waits for a message
+        self._stopped = self._open = self._exhausted = False
+        self._first_at = 0.0
         unit = _unit(block.gives or block.takes)
         decoder = unit == "packet" and _unit(block.takes) != unit
         self._stats = BlockStats(unit=unit, source=block.takes is None, live=block.live, decoder=decoder)
 
-    def start(self) -> None:
-        """Start the block in its first thread, which then waits for `go`."""
-        self._spawn(self._lead)
-
-    def go(self) -> None:
-        self._go.set()
+    def start(self) -> bool:
+        """Start the block, and say whether that went well."""
+        if not self._stopped:
+            self._open = True
+            self._guarded(self._start)
+        return self.started
 
     def stop(self) -> None:
         self._stopped = True
-        self._go.set()
-        self._order.stop()
 
-    def join(self, deadline: float) -> bool:
-        """Wait until `perf_counter` reaches the deadline. Return whether every thread has ended."""
-        for thread in self._threads:
-            thread.join(max(0.0, deadline - perf_counter()))
-        return not any(thread.is_alive() for thread in self._threads)
+    def ready(self) -> bool:
+        """Say whether a step would get anywhere."""
+        if self._starved_at is not None and not self._starved_at.has_message():
+            return False
+        if self._turn.locked() or self._stopped:
+            return False
+        if self._exhausted:
+            return self._order.all_sent()
+        for budget in self.needs_room:
+            if not budget.fits(self._last_size):
+                return False
+        return len(self._jobs) < self.workers and self._order.has_room()
+
+    def take_turn(self) -> None:
+        self._turn.acquire()
+
+    def step(self, on_job: Callable[[], None]) -> None:
+        """After `take_turn`, deal with the block's next item. A job frees the turn and calls `on_job`."""
+        self._guarded(self._step, on_job)
+
+    def close_between_steps(self) -> None:
+        with self._turn:  # after a stop, another thread may still be in the block's code
+            self.close()
 
     def close(self) -> None:
         """Close the block, once, whichever thread asks first."""
         with self._closing:
-            if not self._closed:
-                self._closed = True
+            if self._open:
+                self._open = False
                 self._guarded(self._close_items)
                 self._guarded(self.block.close)
 
@@ -100,109 +117,93 @@ class Node:
         queued = budget.bytes + (self.block.held_bytes() if self.started and not self._stopped else 0)
         return replace(self._stats, queued_bytes=queued, peak_queued_bytes=budget.peak)
 
-    def _spawn(self, target: Callable[[], None]) -> None:
-        thread = threading.Thread(target=target, name=f"cpa {self.name}", daemon=True)
-        self._threads.append(thread)
-        self._stats.workers = len(self._threads)
-        thread.start()
-
-    def _guarded(self, step: Callable[[], object]) -> None:
+    def _guarded(self, step: Callable[..., object], *arguments: Any) -> None:
         try:
-            step()
+            step(*arguments)
         except Stopped:
             self._stopped = True
         except BaseException as error:
             self._stopped = True
             self._owner.block_failed(self, error)
 
-    def _lead(self) -> None:
-        self._guarded(self._run_through)
-        with self._turn:  # after a stop, another worker may still be in the block's code
-            self.close()
-        self.finished = True
-        self._owner.wake()
-
-    def _run_through(self) -> None:
+    def _start(self) -> None:
         self.block.start()
         self._stats.total_items = self.block.total_items()
         self.started = True
         self._owner.wake()
-        self._go.wait()
-        self._serve()
-        for helper in self._threads[1:]:
-            while helper.is_alive() and not self._stopped:
-                helper.join(0.05)
-        if not self._stopped:
-            for outlet in self.outlets:
-                outlet.end()
 
-    def _serve(self) -> None:
-        one_blas_thread.limit_this_thread()
-        stats, counted = self._stats, thread_time()
-        more = True
-        while more and not self._stopped:
-            more = self._step()
-            now = thread_time()
-            stats.cpu_seconds += now - counted
-            counted = now
-
-    def _step(self) -> bool:
-        """Take the block's next item and deal with it. Return False when there are no more."""
-        with self._turn:
-            if self._stopped:
-                return False
-            self._since = perf_counter()
-            item = next(self._items, _END)
-            self._count_time()
-            if not callable(item):
-                if item is not None and item is not _END:
-                    self._order.put(item)
-                return item is not _END
-            place = self._order.reserve()
-            self._jobs_running += 1
-            size = self._input_size
-            self._backlog.add(size)  # a job keeps its input alive
-            if self._jobs_running == len(self._threads) < self._workers:
-                self._spawn(lambda: self._guarded(self._serve))
-        self._run_job(item, place)
-        del item
-        self._backlog.remove(size)
-        return True
-
-    def _run_job(self, job: Job, place: Place) -> None:
+    def _step(self, on_job: Callable[[], None]) -> None:
+        try:
+            job = self._advance()
+            if job is None:
+                return
+            self._jobs.add(place := self._order.reserve())
+            self._stats.workers = max(self._stats.workers, len(self._jobs))
+            self._backlog.add(size := self._input_size)  # a job keeps its input alive
+        except BaseException:
+            self._stopped = True  # before the turn is free, or the broken block would seem to have ended
+            raise
+        finally:
+            self._turn.release()
+        on_job()
         began = perf_counter()
         results = [item for item in items_of(job()) if item is not None]
-        seconds = perf_counter() - began
-        self._stats.busy_seconds += seconds
-        self._jobs_running -= 1
+        self._count_time(began)
+        del job
         self._order.fill(place, results)
+        self._jobs.remove(place)
+        self._backlog.remove(size)
+
+    def _advance(self) -> Job | None:
+        """Send on the block's next item, or return it if it is a job."""
+        if self._exhausted:
+            self._end()
+            return None
+        began = perf_counter()
+        item = next(self._items, _END)
+        self._count_time(began)
+        if callable(item):
+            return cast(Job, item)
+        if item is _END:
+            self._exhausted = True
+        elif item is not None:
+            self._order.put(item)
+        return None
+
+    def _end(self) -> None:
+        for outlet in self.outlets:
+            outlet.end()
+        self.close()
+        self._stopped = self.finished = True
+        self._owner.wake()
 
     def _produce(self) -> Generator[Any, None, None]:
-        """Yield all that the block yields, from first to last."""
+        """Yield all that the block yields, from first to last, and None where there is nothing yet."""
         yield from self._generate() if self.inlet is None else self._work(self.inlet)
         yield from items_of(self.block.finish())
 
     def _generate(self) -> Generator[Any, None, None]:
         for item in items_of(self.block.generate()):
             yield item
-            del item  # or its arrays would stay alive during the wait
-            self._count_time()
-            self._backlog.wait(self._last_size)
-            self._since = perf_counter()
+            del item  # or its arrays would stay alive while the next are made
             if self.enough:
                 return
 
     def _work(self, inlet: Queue) -> Generator[Any, None, None]:
-        while (message := self._receive(inlet)) is not None:
+        while True:
+            if not inlet.has_message():
+                self._starved_at = inlet
+                yield None
+                self._starved_at = None
+            if (message := self._receive(inlet)) is None:
+                return
             yield from items_of(self.block.work(message))
             del message
-            if self.block.gives is None:
-                yield None  # so that a sink's time is counted as it goes
+            if inlet.has_message():
+                yield None  # so that a block that yields nothing can be stopped, and its time is counted
 
     def _receive(self, inlet: Queue) -> Message | None:
-        self._count_time()
         message = inlet.receive()
-        self._since = perf_counter()
         self._input_size = 0 if message is None else message.nbytes
         takes = self.block.takes or Message
         if message is not None and not isinstance(message, takes):
@@ -239,8 +240,8 @@ class Node:
             stats.frames += len(message.finished)
             stats.undecoded_frames += sum(frame.undecoded_slots > 0 for frame in message.finished)
 
-    def _count_time(self) -> None:
-        seconds = perf_counter() - self._since
+    def _count_time(self, began: float) -> None:
+        seconds = perf_counter() - began
         self._stats.busy_seconds += seconds
 
     def _close_items(self) -> None:

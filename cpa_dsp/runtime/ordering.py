@@ -6,33 +6,33 @@ from collections.abc import Callable
 from typing import Any
 
 from ..messages import Message
-from .failures import Stopped
 
 
 class Place:
     """One job's place in the order."""
 
-    __slots__ = ("results", "sent", "size")
+    __slots__ = ("results", "size")
 
     def __init__(self) -> None:
         self.results: list[Any] | None = None
         self.size = 0
-        self.sent = False
 
 
 class InOrder:
-    """Whoever fills the first place sends it, and all that are ready behind it, so no thread is woken.
-
-    A worker that finishes early goes on to another job while the results held back are few and small.
-    """
+    """Whoever fills the first place sends it, and all that are ready behind it, so no thread is woken."""
 
     def __init__(self, send: Callable[[Any], None], most_bytes: int, most_places: int) -> None:
         self._send, self._most_bytes, self._most_places = send, most_bytes, most_places
         self._places: deque[Place] = deque()
         self._held_bytes = 0
         self._lock = threading.Lock()
-        self._advanced = threading.Condition(self._lock)
-        self._waiting = self._stopped = False
+
+    def all_sent(self) -> bool:
+        return not self._places
+
+    def has_room(self) -> bool:
+        """Say whether the results held back are few and small enough for the block to go on."""
+        return self._held_bytes < self._most_bytes and len(self._places) < self._most_places
 
     def reserve(self) -> Place:
         """Take the next place. Only one thread at a time may call this or `put`."""
@@ -50,7 +50,8 @@ class InOrder:
         with self._lock:
             place.results = results
             if place is not self._places[0]:
-                self._hold(place, sum(item.nbytes for item in results if isinstance(item, Message)))
+                place.size = sum(item.nbytes for item in results if isinstance(item, Message))
+                self._held_bytes += place.size
                 return
         while True:
             while place.results:
@@ -58,26 +59,6 @@ class InOrder:
             with self._lock:
                 self._places.popleft()
                 self._held_bytes -= place.size
-                place.sent = True
-                if self._waiting:
-                    self._waiting = False
-                    self._advanced.notify_all()
                 if not self._places or self._places[0].results is None:
                     return
                 place = self._places[0]
-
-    def stop(self) -> None:
-        with self._lock:
-            self._stopped = True
-            self._advanced.notify_all()
-
-    def _hold(self, place: Place, size: int) -> None:
-        place.size = size
-        self._held_bytes += size
-        while not place.sent and (
-            self._held_bytes >= self._most_bytes or len(self._places) >= self._most_places
-        ):
-            if self._stopped:
-                raise Stopped
-            self._waiting = True
-            self._advanced.wait()

@@ -17,10 +17,8 @@ class BlockStats:
     """The time in its own code, summed over its workers; waits for input and for room are left out."""
     active_seconds: float = 0.0
     """From its first message to its latest."""
-    cpu_seconds: float = 0.0
-    """The processor time of its threads, the runtime's own work included."""
     workers: int = 1
-    """The threads it has used."""
+    """The most threads that have worked for it at once."""
     queued_bytes: int = 0
     """What waits at its input, or inside a live source, now."""
     peak_queued_bytes: int = 0

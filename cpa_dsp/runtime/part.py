@@ -3,7 +3,6 @@
 import threading
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from functools import partial
 from math import inf
 from time import perf_counter
 from typing import Protocol
@@ -14,6 +13,7 @@ from ..errors import InputError, RunError
 from ..messages import Notice
 from .blas import one_blas_thread
 from .block import Block
+from .crew import Crew
 from .failures import Stopped, blame, describe
 from .node import Node, usable_cores
 from .outcome import BlockStats
@@ -88,6 +88,7 @@ class Part:
         self._blocks, self._neighbours = blocks, neighbours
         self._changed = threading.Event()
         self._backlogs: dict[str, Budget] = {}
+        self._crews: dict[str, Crew] = {}
 
     def supervise(self) -> None:
         """Run to the end. Whatever went wrong first is left in `failure`."""
@@ -141,13 +142,13 @@ class Part:
             self._neighbours.attach(self)
             self._wait_until(self._neighbours.met)
         # One at a time: imports from several threads can meet half-made modules.
-        for node in self.nodes.values():
-            node.start()
-            self._wait_until(partial(getattr, node, "started"), poll_seconds=0.002)
+        for crew in self._each_crew():
+            crew.start()
+            self._wait_until(crew.started, poll_seconds=0.002)
         one_blas_thread.refresh()
         self.began = perf_counter()
-        for node in self.nodes.values():
-            node.go()
+        for crew in self._each_crew():
+            crew.go()
         self._wait_until(lambda: all(node.finished for node in self.nodes.values()))
         if self._neighbours:
             self._wait_until(self._neighbours.settled)
@@ -157,20 +158,36 @@ class Part:
     def _most_workers(self) -> int:
         return max(usable_cores(), *(workers or 1 for workers in self.layout.workers.values()))
 
+    def _each_crew(self) -> list[Crew]:
+        return list(dict.fromkeys(self._crews.values()))
+
     def _add(self, name: str, block: Block) -> None:
         """Make a block's node and its queue, and join that to the block before it if that is here."""
         limit = self.layout.options.queue_bytes
-        giver = self.layout.inputs.get(name)
-        # Memory stays low, and the same for a short run as for a long one, if a source pauses
-        # as soon as each core has work and one more message waits, not only when every queue is full.
-        backlog = self._backlogs.get(giver or name) or Budget(limit, inf, self._most_workers + 1)
-        self._backlogs[name] = backlog
+        giver = self.nodes.get(self.layout.inputs.get(name, ""))
+        shares = giver is not None and giver.block.shares_threads and block.shares_threads
+        self._crews[name] = crew = self._crews[giver.name] if giver and shares else Crew(name)
+        self._backlogs[name] = backlog = self._backlogs[giver.name] if giver else self._backlog(block, crew)
         workers = self.layout.workers.get(name)
         self.nodes[name] = node = Node(name, block, self, workers=workers, queue_bytes=limit, backlog=backlog)
-        if giver is not None:
-            node.inlet = Queue(self.context, limit, backlog)
-            if giver in self.nodes:
-                self.nodes[giver].outlets.append(node.inlet)
+        crew.add(node)
+        if name in self.layout.inputs:
+            node.inlet = Queue(self.context, limit, backlog, None if shares else crew.poke)
+            if giver:
+                giver.outlets.append(node.inlet)
+                giver.needs_room += [node.inlet.budget] if shares else []
+
+    def _backlog(self, first: Block, crew: Crew) -> Budget:
+        """Return the count of all that is under way behind a block.
+
+        Memory stays low, and the same for a short run as for a long one, if a source pauses as soon as each
+        core has work, not only when every queue is full. One with threads of its own may be a message ahead.
+        """
+        backlog = Budget(
+            self.layout.options.queue_bytes, inf, self._most_workers + (not first.shares_threads)
+        )
+        backlog.on_room = crew.poke if first.takes is None else None
+        return backlog
 
     def _wait_until(self, reached: Callable[[], bool], poll_seconds: float = TICK_SECONDS / 2) -> None:
         while True:
@@ -190,18 +207,16 @@ class Part:
     def _shut_down(self) -> None:
         self.ended = perf_counter()
         self.stopping = True
+        for crew in self._each_crew():
+            crew.stop()
         for node in self.nodes.values():
-            node.stop()
-        for name, node in self.nodes.items():
-            self._backlogs[name].stop()
             if node.inlet:
                 node.inlet.stop()
         try:
             if self._neighbours:
                 self._neighbours.stop()
-            self._close_stuck(
-                [node for node in self.nodes.values() if not node.join(self.ended + GRACE_SECONDS)]
-            )
+            deadline = self.ended + GRACE_SECONDS
+            self._close_stuck([node for crew in self._each_crew() for node in crew.stuck_nodes(deadline)])
         finally:
             if self._neighbours:
                 self._neighbours.close()

@@ -1,7 +1,6 @@
-"""Connections inside one process: ZeroMQ `inproc` signals each message, which itself passes by reference."""
+"""Connections inside one process: ZeroMQ `inproc` carries a ticket for each message, which is not copied."""
 
 import threading
-from collections import deque
 from collections.abc import Callable
 from typing import Protocol
 
@@ -11,7 +10,7 @@ from ..messages import Message
 from .failures import Stopped
 
 MAX_WAITING = 64
-"""Messages on one connection, however small: well below ZeroMQ's high-water mark, so no socket stalls."""
+"""Messages on one connection, however small: well below ZeroMQ's high-water mark between processes."""
 
 
 class Outlet(Protocol):
@@ -29,6 +28,7 @@ class Budget:
 
     def __init__(self, limit: int, most_messages: float = MAX_WAITING, least_messages: int = 1) -> None:
         self.bytes = self.peak = self.messages = 0
+        self.on_room: Callable[[], None] | None = None
         self._limit, self._most_messages, self._least_messages = limit, most_messages, least_messages
         self._lock = threading.Lock()
         self._freed = threading.Condition(self._lock)
@@ -63,6 +63,8 @@ class Budget:
             if self._waiting:
                 self._waiting = False
                 self._freed.notify_all()
+        if self.on_room:
+            self.on_room()
 
     def stop(self) -> None:
         with self._lock:
@@ -71,40 +73,54 @@ class Budget:
 
 
 class Queue:
-    """A block's input. `backlog` counts what waits anywhere behind the same source."""
+    """A block's input. `backlog` counts what waits anywhere behind the same source.
 
-    def __init__(self, context: zmq.Context, limit: int, backlog: Budget) -> None:
+    `on_sent` wakes the reader. With none, the sender shares the reader's threads, and never waits for room.
+    """
+
+    def __init__(
+        self, context: zmq.Context, limit: int, backlog: Budget, on_sent: Callable[[], None] | None
+    ) -> None:
         self.budget = Budget(limit)
         self.on_taken: Callable[[], None] | None = None
-        self._backlog = backlog
-        self._messages: deque[tuple[Message | None, int]] = deque()
+        self._backlog, self._on_sent = backlog, on_sent
+        self._messages: dict[bytes, tuple[Message | None, int]] = {}
+        self._sent = self._taken = 0
         self._writing, self._reading = threading.Lock(), threading.Lock()
         self._stopped = False
         self._reader, self._writer = context.socket(zmq.PAIR), context.socket(zmq.PAIR)
+        self._reader.hwm = self._writer.hwm = 0  # the budget is the bound
         self._reader.bind(f"inproc://{id(self)}")
         self._writer.connect(f"inproc://{id(self)}")
 
+    def has_message(self) -> bool:
+        return self._sent > self._taken
+
     def send(self, message: Message | None, size: int) -> None:
         self._backlog.add(size)
-        self.budget.wait(size)
+        if self._on_sent:
+            self.budget.wait(size)
         self.budget.add(size)
-        self._messages.append((message, size))
         with self._writing:
             if self._stopped:
                 raise Stopped
-            self._writer.send(b"")
+            ticket = self._sent.to_bytes(8)
+            self._messages[ticket] = message, size
+            self._writer.send(ticket)
+            self._sent += 1
+        if self._on_sent:
+            self._on_sent()
 
     def end(self) -> None:
         self.send(None, 0)
 
     def receive(self) -> Message | None:
-        """Wait for the next message. None is the end of the stream."""
+        """Take the next message, once there is one. None is the end of the stream."""
         with self._reading:
-            if not self._stopped:
-                self._reader.recv()
             if self._stopped:
                 raise Stopped
-        message, size = self._messages.popleft()
+            message, size = self._messages.pop(self._reader.recv())
+            self._taken += 1
         self.budget.remove(size)
         self._backlog.remove(size)
         if self.on_taken is not None:
@@ -114,9 +130,7 @@ class Queue:
     def stop(self) -> None:
         """Make both ends raise `Stopped`, and close the sockets."""
         self.budget.stop()
-        with self._writing:
+        with self._writing, self._reading:
             self._stopped = True
-            self._writer.send(b"")
-        with self._reading:
             self._writer.close(linger=0)
             self._reader.close(linger=0)
