@@ -18,6 +18,7 @@ POLYNOMIALS = (0o133, 0o171)
 _SPREAD, _UNSPREAD = 0x9E3779B1, 0x0E8B2F51
 _CRC_TABLE = np.array([zlib.crc32(bytes([n]), 0xFFFFFFFF) ^ 0xFFFFFFFF for n in range(256)], np.int64)
 _BYTE_SYMBOLS = qpsk(np.unpackbits(np.arange(256, dtype=np.uint8)[:, None], axis=1))
+_BYTE_WORDS = _BYTE_SYMBOLS.view(np.uint64)
 # The symbol for each content of the encoder's register, whose newest bit is the highest.
 _CODE_SYMBOLS = qpsk(
     np.array([(state & taps).bit_count() & 1 for state in range(128) for taps in POLYNOMIALS])
@@ -91,9 +92,11 @@ def _unseal(packets: np.ndarray, seeds: np.ndarray) -> None:
 def modulate(packet: np.ndarray, coded: bool, symbols: np.ndarray) -> None:
     """Write a packet's D data symbols, with the zero bits that fill the slot, to `symbols`."""
     if not coded:
+        whole = symbols.view(np.uint64)  # a symbol at a time, not its two parts
         for byte in range(len(packet)):
+            first, value = np.uint64(4 * byte), packet[byte]
             for i in range(4):
-                symbols[4 * byte + i] = _BYTE_SYMBOLS[packet[byte], i]
+                whole[first + np.uint64(i)] = _BYTE_WORDS[value, i]
         symbols[4 * len(packet) :] = _BYTE_SYMBOLS[0, 0]
         return
     register = 0

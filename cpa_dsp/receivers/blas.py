@@ -18,6 +18,7 @@ from numba.core import cgutils
 from numba.extending import get_cython_function_address, intrinsic
 
 from .._jit import kernel
+from .moves import transpose
 
 PLAIN, TRANSPOSED, ADJOINT = np.int64(ord("N")), np.int64(ord("T")), np.int64(ord("C"))
 AS_IS, CONJUGATE = np.False_, np.True_
@@ -117,22 +118,22 @@ def multiply_tall(a: np.ndarray, b: np.ndarray, out: np.ndarray) -> None:
     columns, inner = b.shape
     if 4 * b.size > _SMALL_OPERAND:
         return multiply(a, PLAIN, b, ADJOINT, out, 1.0, 0.0)
-    parts = np.empty((2 * inner, 2 * columns), np.float32)
+    parts = aligned(inner, 2 * columns)  # bᴴ and i·bᴴ side by side, for the real and imaginary parts of a
+    transpose(b, CONJUGATE, parts[:, :columns])
+    real = parts.view(np.float32).reshape(2 * inner, 2 * columns)
     for k in range(inner):
+        plain, turned = real[2 * k], real[2 * k + 1]
         for n in range(columns):
-            parts[2 * k, 2 * n] = parts[2 * k + 1, 2 * n + 1] = b[n, k].real
-            parts[2 * k + 1, 2 * n], parts[2 * k, 2 * n + 1] = b[n, k].imag, -b[n, k].imag
-    _multiply_real(a.view(np.float32), parts, out.view(np.float32))
+            turned[2 * n], turned[2 * n + 1] = -plain[2 * n + 1], plain[2 * n]
+    _multiply_real(a.view(np.float32), real, out.view(np.float32))
 
 
 @kernel
-def transpose(matrix: np.ndarray, conjugate: np.bool_, out: np.ndarray) -> None:
-    sign = np.float32(-1 if conjugate else 1)
-    for first in range(0, len(matrix), 8):
-        for column in range(len(out)):
-            for row in range(first, min(first + 8, len(matrix))):
-                value = matrix[np.uint64(row), column]
-                out[column, np.uint64(row)] = complex(value.real, sign * value.imag)
+def aligned(rows: int, columns: int) -> np.ndarray:
+    """Return an empty complex64 matrix that starts on a cache line; numba's own start on half of one."""
+    spare = np.empty(rows * columns + 8, np.complex64)
+    first = -np.int64(spare.ctypes.data) % 64 // 8
+    return spare[first : first + rows * columns].reshape(rows, columns)
 
 
 @kernel

@@ -3,10 +3,11 @@
 import numpy as np
 
 from .._jit import kernel
-from .blas import AS_IS, cholesky, gram, multiply_wide, transpose
+from .blas import AS_IS, cholesky, gram, multiply_wide
 from .known import known_basis, orthonormalise, project_out
 from .layout import Layout
 from .ledger import Ledger
+from .moves import transpose
 from .vectors import energy, fill_noise, rescale
 
 _SPARE_ROWS = 4

@@ -7,19 +7,11 @@ from ..air.packet import crc_passes, modulate, seed_of
 from ..air.schedule import choose_slots, pilot_in_slot
 from ..air.viterbi import viterbi
 from .layout import Layout
+from .moves import slice_bits
 from .vectors import energy, real_dot
 
 ANY_PILOT = np.int64(-1)
 MAX_SINR = 1e6  # single precision cannot tell more than 60 dB
-
-
-@kernel
-def _slice_bits(soft: np.ndarray, packet: np.ndarray) -> None:
-    for byte in range(len(packet)):
-        value = 0
-        for bit in range(8):
-            value |= int(soft[8 * byte + bit] < 0) << (7 - bit)
-        packet[byte] = value
 
 
 @kernel
@@ -41,12 +33,12 @@ def decide(layout: Layout, symbols: np.ndarray, slot: int, pilot: int | np.int64
     if layout.coded:
         viterbi(soft, packet)
     else:
-        _slice_bits(soft, packet[:4])  # the header alone turns most candidates away
+        slice_bits(soft, packet[:4])  # the header alone turns most candidates away
     seed = seed_of(packet)
     if pilot != ANY_PILOT and pilot_in_slot(seed, slot, layout.pilots) != pilot:
         return False
     if not layout.coded:
-        _slice_bits(soft, packet)
+        slice_bits(soft, packet)
     return crc_passes(packet) and sends_in(layout, seed, slot)
 
 

@@ -12,10 +12,13 @@ from .._jit import kernel
 from ..air.link import Link
 from ..errors import InputError
 from ..messages import INT16_SCALE
-from .blas import AS_IS, CONJUGATE, multiply_tall, multiply_wide, transpose
+from .blas import AS_IS, CONJUGATE, aligned, multiply_tall, multiply_wide
 from .decision import decide, measure_sinr
 from .layout import Layout, layout_of
+from .moves import prefetch, transpose
 from .vectors import wide_energy
+
+_HEADER_SYMBOLS = np.int64(16)
 
 
 def as_words(link: Link, slots: np.ndarray) -> tuple[np.ndarray, int]:
@@ -62,7 +65,7 @@ class Heard(NamedTuple):
 @kernel
 def load_slot(heard: Heard, slot: int) -> np.ndarray:
     """Return a slot, (L, M), as an array of the caller's own."""
-    received = np.empty((heard.words.shape[1], heard.antennas), np.complex64)
+    received = aligned(heard.words.shape[1], heard.antennas)
     load(heard.words[slot], heard.gain, received)
     return received
 
@@ -70,7 +73,7 @@ def load_slot(heard: Heard, slot: int) -> np.ndarray:
 @kernel
 def _estimate(words: np.ndarray, book: np.ndarray, channels: np.ndarray) -> None:
     _, pilots, antennas = channels.shape
-    received = np.empty((pilots, antennas), np.complex64)
+    received = aligned(pilots, antennas)
     for n in range(len(words)):
         load(words[n, :pilots], 1 / pilots, received)
         multiply_wide(book, CONJUGATE, received, channels[n])
@@ -79,9 +82,8 @@ def _estimate(words: np.ndarray, book: np.ndarray, channels: np.ndarray) -> None
 @kernel
 def _filter(words: np.ndarray, channels: np.ndarray, symbols: np.ndarray, power: np.ndarray) -> None:
     _, pilots, antennas = channels.shape
-    received = np.empty((symbols.shape[2], antennas), np.complex64)
-    weights = np.empty((pilots, antennas), np.complex64)
-    filtered = np.empty((len(received), pilots), np.complex64)
+    received, weights = aligned(symbols.shape[2], antennas), aligned(pilots, antennas)
+    filtered = aligned(len(received), pilots)
     for n in range(len(words)):
         for j in range(pilots):
             total = wide_energy(channels[n, j])
@@ -105,6 +107,7 @@ def _demodulate(
     sinr: np.ndarray,
 ) -> None:
     for n in range(len(symbols)):
+        prefetch(symbols[min(n + 1, len(symbols) - 1)], _HEADER_SYMBOLS)
         for j in range(layout.pilots):
             if decide(layout, symbols[n, j], slots[n], j, packets[n, j]):
                 valid[n, j] = True

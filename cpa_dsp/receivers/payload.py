@@ -8,11 +8,12 @@ part that happens to lie along them, which hard decisions then put back.
 import numpy as np
 
 from .._jit import kernel
-from .blas import ADJOINT, AS_IS, CONJUGATE, PLAIN, multiply, multiply_tall, multiply_wide, transpose
+from .blas import ADJOINT, AS_IS, CONJUGATE, PLAIN, multiply, multiply_tall, multiply_wide
 from .decision import decide, measure_sinr
 from .known import known_basis, project_out
 from .layout import Layout
 from .ledger import Ledger, next_round, record
+from .moves import transpose
 from .vectors import add, assign, real_dot
 
 _RESTORATIONS = 2

@@ -81,6 +81,7 @@ class Receiver:
         shape = (link.slots, link.pilots)
         symbols = own(first.symbols, np.complex64, (*shape, link.data_length))
         power = own(first.power, np.float64, shape)
+        damaged = own(damaged, np.bool_, shape[:1])
         ledger = self._open_ledger(first, antennas)
         paper.cancel(layout, ledger, symbols, power)  # it costs next to nothing, so every receiver begins so
         if self.name == "paper":

@@ -16,8 +16,9 @@ import numpy as np
 
 from .._jit import kernel
 from . import blas
-from .blas import ADJOINT, AS_IS, CONJUGATE, PLAIN, multiply, multiply_wide, transpose
+from .blas import ADJOINT, AS_IS, CONJUGATE, PLAIN, multiply, multiply_wide
 from .known import BURST_RIDGE
+from .moves import transpose
 from .vectors import add, assign, dot, energy, rescale
 
 _NOISE_RIDGE = 2.8  # on w, in units of σ²(√M + √L)², the largest eigenvalue that noise gives

@@ -124,7 +124,7 @@ def test_frames_end_a_beacon_link_only_when_there_may_have_been_so_many(address,
 def test_frames_are_counted_at_the_senders_rate(address):
     rates = {"sample_rate": 3e6, "link_rate": 1e6}
     with peer(zmq.PUSH, bind=address) as sender, source(address, frames=2, **rates) as running:
-        send(sender, 0, 1000, tags=False)
+        send(sender, 0, 1000, tags=False, size=1000)  # in one piece, as the source leaves at 696
         assert spans(running.to_the_end()) == [(0, 3 * (200 + 32))]  # and the resampler's tail
 
 

@@ -9,7 +9,7 @@ from scipy import stats
 from cpa_dsp.air.packet import build_packets, data_symbols
 from cpa_dsp.air.symbols import pilot_book
 from cpa_dsp.messages import as_complex
-from cpa_dsp.receivers import blas, denoise, first_pass, known, rowspace, vectors
+from cpa_dsp.receivers import blas, denoise, first_pass, known, moves, rowspace, vectors
 from cpa_dsp.receivers.compression import compress, noise_bound
 from cpa_dsp.receivers.crowding import unevenness
 from cpa_dsp.receivers.layout import layout_of
@@ -51,6 +51,21 @@ def test_products(draw, rows, inner, columns):
     close(out, a @ b)
     blas.multiply_tall(-a, b.conj().T.copy(), out)
     close(out, -a @ b)
+
+
+@pytest.mark.parametrize(("rows", "columns"), [(0, 3), (3, 20), (8, 8), (9, 23), (240, 16)])
+def test_transposing_fills_a_view_and_nothing_beside_it(draw, rows, columns):
+    matrix, out = draw(rows, columns + 2)[:, 1:-1], np.zeros((columns, rows + 2), np.complex64)
+    for conjugate, expected in ((blas.AS_IS, matrix.T), (blas.CONJUGATE, matrix.conj().T)):
+        moves.transpose(matrix, conjugate, out[:, 1:-1])
+        np.testing.assert_array_equal(out, np.pad(expected, ((0, 0), (1, 1))))
+
+
+def test_slicing(draw):
+    soft, packet = draw(30).view(np.float32), np.empty(7, np.uint8)
+    soft[:3] = 0.0, -0.0, np.nan
+    moves.slice_bits(soft, packet)
+    np.testing.assert_array_equal(packet, np.packbits(soft[:56] < 0))
 
 
 def test_whitening(draw):
