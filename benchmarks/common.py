@@ -2,14 +2,15 @@
 
 import os
 import platform
+import select
 import subprocess
 import sys
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 from threadpoolctl import threadpool_limits
@@ -25,6 +26,9 @@ LIGHT = replace(SETUP_A, link=replace(SETUP_A.link, pilots=16), users=60)
 # So crowded that it loads every kernel, and so small that decoding it takes no time.
 TINY = Scenario(Link(slots=4, slot_length=64, pilots=4, replicas=2), antennas=16, users=14)
 
+Result = TypeVar("Result")
+_ATTEMPTS, _MOST_STOLEN = 8, 0.05  # of one core
+
 
 def hardware() -> str:
     info = Path("/proc/cpuinfo")
@@ -33,15 +37,32 @@ def hardware() -> str:
     return f"{model}, {os.cpu_count()} cores, Python {platform.python_version()}, NumPy {np.__version__}"
 
 
+def _stolen_seconds() -> float:
+    """Return the time that a virtual machine's host has kept from its cores."""
+    counts = Path("/proc/stat")
+    return int(counts.read_text().split()[8]) / os.sysconf("SC_CLK_TCK") if counts.exists() else 0.0
+
+
+def undisturbed(work: Callable[[], Result]) -> tuple[float, Result]:
+    """Return the seconds and the result of `work`. It is done again while the host steals time from it."""
+    attempts = []
+    for _ in range(_ATTEMPTS):
+        stolen, began = _stolen_seconds(), time.perf_counter()
+        result = work()
+        elapsed = time.perf_counter() - began
+        attempts.append(((_stolen_seconds() - stolen) / elapsed, elapsed, result))
+        if attempts[-1][0] <= _MOST_STOLEN:
+            break
+    share, elapsed, result = min(attempts, key=lambda attempt: attempt[0])
+    if share > _MOST_STOLEN:
+        print(f"warning: the host took {share:.0%} of a core during a measurement", file=sys.stderr)
+    return elapsed, result
+
+
 def seconds(work: Callable[[], object], repeats: int = 3) -> float:
-    """Return the median time of `work` on one core."""
-    times = []
+    """Return the median time of `work`, with one BLAS thread."""
     with threadpool_limits(1):
-        for _ in range(repeats):
-            began = time.perf_counter()
-            work()
-            times.append(time.perf_counter() - began)
-    return float(np.median(times))
+        return float(np.median([undisturbed(work)[0] for _ in range(repeats)]))
 
 
 def record(folder: Path, scenario: Scenario) -> Path:
@@ -57,32 +78,32 @@ class Run(NamedTuple):
     peak_mib: float
 
 
-def run_decode(base: Path, receiver: str = "subspace", repeats: int = 3, flags: Sequence[str] = ()) -> Run:
+def run_decode(base: Path, receiver: str = "subspace", repeats: int = 3) -> Run:
     """Return the medians of whole runs of `cpa decode`, start-up included."""
-    command = [sys.executable, "-m", "cpa_dsp", "decode", str(base), "--receiver", receiver, *flags]
-    output, runs = base.with_suffix(".out"), []
-    for _ in range(repeats):
+    command = [sys.executable, "-m", "cpa_dsp", "decode", str(base), "--receiver", receiver]
+    output = base.with_suffix(".out")
+
+    def once() -> float:
         with output.open("wb") as lines:
-            began = time.perf_counter()
             process = subprocess.Popen(command, stdout=lines, stderr=subprocess.DEVNULL)
             peak = _peak_mib(process)
-            runs.append((time.perf_counter() - began, peak))
         if process.returncode:
             raise SystemExit(f"{' '.join(command)} failed")
-    elapsed, peak = np.median(runs, axis=0)
+        return peak
+
+    elapsed, peak = np.median([undisturbed(once) for _ in range(repeats)], axis=0)
     return Run(elapsed, output.read_bytes().count(b"\n"), peak)
 
 
 def _peak_mib(process: subprocess.Popen[bytes]) -> float:
     """Wait for a process and return its peak resident size. (`getrusage` would count its parent's too.)"""
-    peak = 0.0
-    while True:
-        try:
-            process.wait(0.02)
-            return peak
-        except subprocess.TimeoutExpired:
-            _, found, rest = Path(f"/proc/{process.pid}/status").read_text().partition("VmHWM:")
-            peak = int(rest.split()[0]) / 1024 if found else peak
+    peak, ended = 0.0, os.pidfd_open(process.pid)
+    while not select.select([ended], [], [], 0.05)[0]:
+        _, found, rest = Path(f"/proc/{process.pid}/status").read_text().partition("VmHWM:")
+        peak = int(rest.split()[0]) / 1024 if found else peak
+    os.close(ended)
+    process.wait()
+    return peak
 
 
 @dataclass(frozen=True)

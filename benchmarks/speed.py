@@ -1,7 +1,7 @@
 """The speed table: python benchmarks/speed.py [CASE...]
 
 Each figure of ours is of whole runs of `cpa decode`, less the time of such a run on a tiny recording.
-Its peer is measured beside it. Run it on an idle machine, with GNU Radio installed and 1 GB free for files.
+Its peer is measured beside it. Run it on an idle machine, with GNU Radio installed and 3 GB free for files.
 """
 
 import os
@@ -14,16 +14,18 @@ from typing import NamedTuple
 
 import click
 import numpy as np
-from common import LIGHT, SETUP_A, SETUP_C, TINY, hardware, record, run_decode, seconds
+from common import LIGHT, SETUP_A, SETUP_C, TINY, hardware, record, run_decode, seconds, undisturbed
 from peers import plain_subspace, products_only
 from speed_front_end import front_end_rates
 from speed_viterbi import viterbi_rates
+from threadpoolctl import threadpool_limits
 
 from cpa_dsp import Scenario, open_recording
 from cpa_dsp.receivers import Receiver
 from cpa_dsp.runtime.memory import keep_memory
 from cpa_dsp.simulation import simulate_frame
 
+_LIGHT_FRAMES = 800  # so many that the scatter of start-up hardly shows
 _ROUNDS = 5  # ours and the peer take turns, so that both meet the same disturbances
 
 
@@ -43,9 +45,9 @@ class Bench:
         self.peak = 8 * 2048**3 / seconds(lambda: square @ square)
         self._start_up = {name: run_decode(tiny, name, 7).seconds for name in ("paper", "subspace")}
 
-    def decode(self, base: Path, receiver: str, *flags: str) -> tuple[float, int]:
+    def decode(self, base: Path, receiver: str) -> tuple[float, int]:
         """Return the seconds without start-up, and the packets."""
-        run = run_decode(base, receiver, 1, flags)
+        run = run_decode(base, receiver, 1)
         return run.seconds - self._start_up[receiver], run.packets
 
     def share_of_peak(self, flops_a_second: float) -> str:
@@ -65,12 +67,12 @@ def _least_flops(scenario: Scenario) -> float:
 
 
 def light(bench: Bench) -> Iterator[Row]:
-    scenario, link = replace(LIGHT, frames=300), LIGHT.link
-    base, samples = record(bench.folder, scenario), 300 * link.frame_samples
+    scenario, link = replace(LIGHT, frames=_LIGHT_FRAMES), LIGHT.link
+    base, samples = record(bench.folder, scenario), scenario.frames * link.frame_samples
     recording, paper = open_recording(base), Receiver(link, "paper")
 
     def frames(part: int = 0, parts: int = 1) -> Iterator[np.ndarray]:
-        start, stop = (300 * edge // parts * link.frame_samples for edge in (part, part + 1))
+        start, stop = (scenario.frames * edge // parts * link.frame_samples for edge in (part, part + 1))
         for _, chunk in recording.chunks(link.frame_samples, start, stop):
             yield chunk.reshape(link.slots, link.slot_length, -1, 2)
 
@@ -84,28 +86,28 @@ def light(bench: Bench) -> Iterator[Row]:
         peer = seconds(lambda: [products_only(link, slots) for slots in frames()], 1)
         loop = seconds(lambda: [paper.decode(slots) for slots in frames()], 1)
         runs = {name: bench.decode(base, name) for name in ("paper", "subspace")}
-        large, _ = bench.decode(base, "paper", "--chunk-samples", str(8 * link.frame_samples))
         packets = {
-            name: f"{count:,} of {300 * scenario.users:,} packets" for name, (_, count) in runs.items()
+            name: f"{count:,} of {scenario.frames * scenario.users:,} packets"
+            for name, (_, count) in runs.items()
         }
-        times.append((peer, loop, seconds(in_threads, 1), runs["paper"][0], runs["subspace"][0], large))
-    peer, loop, threads, ours, default, large = samples / np.median(times, axis=0) / 1e6
+        times.append((peer, loop, seconds(in_threads, 1), runs["paper"][0], runs["subspace"][0]))
+    peer, loop, threads, ours, default = samples / np.median(times, axis=0) / 1e6
     notes = {
         name: f"{packets[name]}; {bench.share_of_peak(rate * 1e6 * _first_pass_flops(scenario))}"
         for name, rate in (("paper", ours), ("subspace", default))
     }
     yield Row("`paper`, light load / NumPy's two products", ours, peer, "MS/s", 1.5, notes["paper"])
-    yield Row("the same, with eight frames to a message", large, peer, "MS/s", 1.5, "`--chunk-samples 81920`")
     yield Row("`subspace`, light load / our `paper`", default, ours, "MS/s", 0.5, notes["subspace"])
     ceiling = f"that loop in plain threads, with no graph: {threads / loop:.2f}×"
     yield Row("the graph / its kernels in a loop on one core", ours, loop, "MS/s", 1.6, ceiling)
 
 
 def _crowd(bench: Bench, name: str, scenario: Scenario, peer_frames: int) -> Row:
-    base, link, counts = record(bench.folder, scenario), scenario.link, []
+    base, link = record(bench.folder, scenario), scenario.link
     frames = [simulate_frame(scenario, number).slots for number in range(peer_frames)]
     runs = [bench.decode(base, "subspace")]
-    spent = seconds(lambda: counts.extend(plain_subspace(link, slots) for slots in frames), 1)
+    with threadpool_limits(1):
+        spent, counts = undisturbed(lambda: [plain_subspace(link, slots) for slots in frames])
     runs += [bench.decode(base, "subspace") for _ in range(2)]
     elapsed, packets = np.median(runs, axis=0)
     note = (
@@ -127,13 +129,15 @@ def crowd_c(bench: Bench) -> Iterator[Row]:
 
 
 def viterbi(bench: Bench) -> Iterator[Row]:
-    ours, peer = viterbi_rates(bench.folder)
+    _, (ours, peer) = undisturbed(lambda: viterbi_rates(bench.folder))
     note = f"bit errors {ours.error_rate:.2e} against {peer.error_rate:.2e}"
     yield Row("Viterbi / `cc_decoder`", ours.bits_a_second / 1e6, peer.bits_a_second / 1e6, "Mbit/s", 1, note)
 
 
 def front_end(bench: Bench) -> Iterator[Row]:
-    filter_only, with_beacon, peer = np.median([front_end_rates() for _ in range(3)], axis=0) / 1e6
+    filter_only, with_beacon, peer = (
+        np.median([undisturbed(front_end_rates)[1] for _ in range(3)], axis=0) / 1e6
+    )
     yield Row("`rrc` front end / GNU Radio's FIR filters", filter_only, peer, "MS/s", 1)
     yield Row(
         "the same with beacon search and tracking", with_beacon, peer, "MS/s", 1, "the peer only filters"
