@@ -26,6 +26,7 @@ from cpa_dsp.runtime.memory import keep_memory
 from cpa_dsp.simulation import simulate_frame
 
 _LIGHT_FRAMES = 800  # so many that the scatter of start-up hardly shows
+_PEER_LAPS = 8
 _ROUNDS = 5  # ours and the peer take turns, so that both meet the same disturbances
 
 
@@ -81,9 +82,10 @@ def light(bench: Bench) -> Iterator[Row]:
         with ThreadPoolExecutor(cores) as pool:
             list(pool.map(lambda part: [paper.decode(slots) for slots in frames(part, cores)], range(cores)))
 
+    in_memory = list(frames(0, _PEER_LAPS))  # the peer does not even read the file
     times, packets = [], {}
     for _ in range(_ROUNDS):
-        peer = seconds(lambda: [products_only(link, slots) for slots in frames()], 1)
+        peer = seconds(lambda: [products_only(link, slots) for slots in in_memory * _PEER_LAPS], 1)
         loop = seconds(lambda: [paper.decode(slots) for slots in frames()], 1)
         runs = {name: bench.decode(base, name) for name in ("paper", "subspace")}
         packets = {
