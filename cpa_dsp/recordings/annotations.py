@@ -16,7 +16,7 @@ from ..files.output import check_output
 from ..messages import Notice, Packets, Stream, as_complex
 from ..packets import Packet
 from .health import HealthMeter
-from .metadata import pair_paths
+from .metadata import check_replaceable, pair_paths
 from .recording import Recording
 from .writer import RecordingWriter
 
@@ -34,6 +34,7 @@ class AnnotationWriter:
         self.files = pair_paths(base)
         for path in self.files:
             check_output(path, recording.files)
+        check_replaceable(*self.files)
         self._recording = recording
         self._frame, self._count = -1, 0
         self._pending: list[dict[str, Any]] = []

@@ -2,17 +2,20 @@
 
 import json
 from collections.abc import Iterable, Mapping
+from contextlib import suppress
 from os import PathLike, fspath
 from pathlib import Path
 from typing import Any
 
 from ..errors import InputError
 from ..files.output import whole_file
+from ..files.text import parse_json, read_text
 from ..messages import Stream
 from .datatypes import Datatype
 from .places import ARCHIVES, COLLECTION, DATA, META, base_name
 
 SIGMF_VERSION = "1.2.6"
+_RECORDER = "cpa-dsp"
 _EXTENSION = {"name": "cpa", "version": "1.0.0", "optional": True}
 
 
@@ -26,17 +29,33 @@ def pair_paths(base: str | PathLike[str]) -> tuple[Path, Path]:
     return Path(base_name(name) + META), Path(base_name(name) + DATA)
 
 
+def check_replaceable(meta: Path, data: Path) -> None:
+    """Refuse to replace a pair that may be an only copy: another program's, or a live recording."""
+    existing = next((path for path in (meta, data) if path.is_file() and path.stat().st_size), None)
+    if existing is None:
+        return
+    with suppress(InputError, LookupError, TypeError):
+        fields = parse_json(read_text(meta), str(meta))["global"]
+        if str(fields["core:recorder"]).endswith(_RECORDER) and "core:sha512" in fields:
+            return  # a live one has no checksum
+    raise InputError(
+        f"{existing} exists, and is a recording that cpa-dsp cannot make again; "
+        "choose another name, or remove the pair first"
+    )
+
+
 def global_fields(stream: Stream, datatype: Datatype, extra: Mapping[str, Any]) -> dict[str, Any]:
     """Return the `global` object, checked by the `sigmf` package."""
     from jsonschema import ValidationError  # type: ignore[import-untyped]
     from sigmf.validate import validate
 
+    first = extra.get("core:recorder", _RECORDER)
     fields = {
         "core:datatype": datatype.name,
         "core:version": SIGMF_VERSION,
         "core:num_channels": int(stream.antennas),
-        "core:recorder": "cpa-dsp",
         **extra,
+        "core:recorder": first if first.endswith(_RECORDER) else f"{first}, through {_RECORDER}",
     }
     if stream.sample_rate is not None:
         fields["core:sample_rate"] = float(stream.sample_rate / stream.source_step)

@@ -16,7 +16,7 @@ from ..files.output import check_output, whole_file
 from ..messages import Notice, Stream
 from .datatypes import CI16, Datatype
 from .labels import Labels
-from .metadata import capture_list, global_fields, pair_paths, write_metadata
+from .metadata import capture_list, check_replaceable, global_fields, pair_paths, write_metadata
 
 
 class RecordingWriter:
@@ -26,7 +26,7 @@ class RecordingWriter:
     it is a valid recording at every moment, so whatever ends the process, what was written can be opened.
 
     Samples are multiplied by `scale`. An integer datatype then holds −1 to just under 1, and clips the rest.
-    None of `inputs` is ever overwritten.
+    None of `inputs` is ever overwritten. Without `live`, nor is another program's pair or a live recording.
     """
 
     def __init__(
@@ -60,6 +60,8 @@ class RecordingWriter:
         inputs = tuple(inputs)
         for path in self.files:
             check_output(path, inputs)
+        if not live:
+            check_replaceable(*self.files)
 
     def __enter__(self) -> Self:
         with ExitStack() as stack:

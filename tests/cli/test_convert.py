@@ -2,7 +2,11 @@ import numpy as np
 import pytest
 
 from cpa_dsp.air.link import Link
-from cpa_dsp.recordings import open_recording
+from cpa_dsp.messages import Stream
+from cpa_dsp.recordings import RecordingWriter, open_recording
+from cpa_dsp.simulation import Scenario
+from cpa_dsp.simulation.recording import write_simulation
+from tests.support.frames import SMALL
 from tests.support.sigmf_files import noise, write_pair
 
 DATA = noise(100, 2)
@@ -36,3 +40,22 @@ def test_a_refusal_changes_nothing(cpa, tmp_path, arguments, words):
     before = {path: path.read_bytes() for path in tmp_path.iterdir()}
     assert words in cpa("convert", *arguments.split(), cwd=tmp_path, code=2).stderr
     assert {path: path.read_bytes() for path in tmp_path.iterdir()} == before
+
+
+@pytest.mark.parametrize("command", ["convert made only", "simulate only", "decode made --annotate only"])
+def test_a_recording_that_cannot_be_made_again_is_not_replaced(cpa, tmp_path, command):
+    write_simulation(tmp_path / "made", Scenario(SMALL, antennas=2, users=1))
+    write_pair(tmp_path / "only", DATA)
+    before = {path: path.read_bytes() for path in tmp_path.iterdir()}
+    assert "choose another name" in cpa(*command.split(), cwd=tmp_path, code=2).stderr
+    assert {path: path.read_bytes() for path in tmp_path.iterdir()} == before
+
+
+def test_our_own_pair_is_replaced_unless_it_was_recorded_live(cpa, tmp_path):
+    write_pair(tmp_path / "x", DATA, fields={"core:recorder": "another program"})
+    for datatype in ("cf32_le", "ci16_le"):
+        cpa("convert", "x", "out", "--datatype", datatype, cwd=tmp_path)
+    assert open_recording(tmp_path / "out").datatype == "ci16_le"
+    with RecordingWriter(tmp_path / "live", Stream(antennas=2), live=True) as writer:
+        writer.write(DATA)
+    assert "cannot make again" in cpa("convert", "x", "live", cwd=tmp_path, code=2).stderr

@@ -10,7 +10,7 @@ from cpa_dsp.air.link import Link
 from cpa_dsp.errors import InputError
 from cpa_dsp.messages import Stream
 from cpa_dsp.recordings import RecordingWriter, open_recording
-from tests.support.sigmf_files import noise, write_pair
+from tests.support.sigmf_files import noise
 
 DATA = noise(100, 2)
 LINK = Link(slots=4, slot_length=64, pilots=4, activity=0.25)
@@ -34,7 +34,8 @@ def test_gaps_and_the_link_come_back_and_the_sigmf_package_agrees(tmp_path, live
 
 
 def test_a_failure_leaves_the_old_recording_and_nothing_else(tmp_path):
-    write_pair(tmp_path / "x", DATA)
+    with RecordingWriter(tmp_path / "x", STREAM) as writer:
+        writer.write(DATA)
     with pytest.raises(KeyboardInterrupt), RecordingWriter(tmp_path / "x", STREAM) as writer:
         writer.write(DATA[:5])
         raise KeyboardInterrupt
