@@ -5,7 +5,7 @@ import io
 import json
 import tomllib
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from os import PathLike
 from pathlib import Path
 from typing import Any, TextIO
@@ -44,8 +44,7 @@ def _readable(path: str | PathLike[str]) -> Iterator[None]:
         raise InputError(f"cannot read {path}: {error.strerror}; check the path") from None
 
 
-def read_text(path: str | PathLike[str]) -> str:
-    """Return a whole text file, refusing one above `MAX_TEXT_BYTES`."""
+def _read_bytes(path: str | PathLike[str]) -> bytes:
     with _readable(path):
         size = Path(path).stat().st_size
         if size <= MAX_TEXT_BYTES:
@@ -56,7 +55,12 @@ def read_text(path: str | PathLike[str]) -> str:
         raise InputError(
             f"{path} is above the {MAX_TEXT_BYTES >> 20} MiB limit for text; is it the right file?"
         )
-    return decode_text(content, str(path))
+    return content
+
+
+def read_text(path: str | PathLike[str]) -> str:
+    """Return a whole text file, refusing one above `MAX_TEXT_BYTES`."""
+    return decode_text(_read_bytes(path), str(path))
 
 
 @contextmanager
@@ -73,8 +77,14 @@ def open_text(path: str | PathLike[str]) -> Iterator[TextIO]:
 
 def read_toml(path: str | PathLike[str]) -> dict[str, Any]:
     """Return the tables of a TOML file."""
+    content = _read_bytes(path)
+    with suppress(tomllib.TOMLDecodeError, RecursionError):
+        # Bytes of another code page do no harm in comments, which is so if leaving them out changes nothing.
+        marked, without = (content.decode(_encoding(content[:4]), way) for way in ("replace", "ignore"))
+        if marked != without and repr(tables := tomllib.loads(marked)) == repr(tomllib.loads(without)):
+            return tables
     try:
-        return tomllib.loads(read_text(path))
+        return tomllib.loads(decode_text(content, str(path)))
     except (tomllib.TOMLDecodeError, RecursionError) as error:
         raise InputError(f"{path} is not valid TOML: {error}; mend that line") from None
 

@@ -17,10 +17,17 @@ def test_a_link_file_opens_however_it_was_saved(tmp_path, encoding, line_end, he
     assert Link.from_keys(read_link_keys(path)) == LINK
 
 
+@pytest.mark.parametrize(("encoding", "comment"), [("cp1252", "café"), ("cp932", "表示"), ("gbk", "天线")])
+def test_comments_may_be_in_any_code_page(tmp_path, encoding, comment):
+    path = tmp_path / "link.toml"
+    path.write_bytes(link_text(LINK).replace("\n", f"  # {comment}\r\n").encode(encoding))
+    assert Link.from_keys(read_link_keys(path)) == LINK
+
+
 @pytest.mark.parametrize(
     ("content", "message"),
     [
-        (b"slots = 4\n# caf\xe9\n", "line 2: not UTF-8"),
+        (b"slots = 4\ncode = 'conv\xe9'\n", "line 2: not UTF-8"),
         (b"slots = = 4", "not valid TOML"),
         (b"slot = 4", "link.toml: unknown link parameter 'slot'"),
         (b"slots = 4\n[link]\nslots = 5", "inside and outside"),
