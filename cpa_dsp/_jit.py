@@ -3,11 +3,12 @@
 import hashlib
 from collections.abc import Callable
 from contextlib import suppress
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+from llvmlite import binding
 from numba.core.caching import FunctionCache
 from numba.core.runtime import rtsys
 
@@ -18,13 +19,26 @@ _FAST_MATH = {"reassoc", "contract", "arcp", "nsz"}
 
 
 class _Cache(FunctionCache):
-    """numba's own imports its whole compiler before it loads a kernel, which is a quarter of our start-up."""
+    """A lighter way to load kernels than numba's own.
+
+    That imports the whole compiler, which is a quarter of our start-up. It also keeps each kernel's parsed
+    LLVM code in case a new kernel calls it, so memory would grow by a tenth when the rarer kernels load.
+    """
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         with suppress(Exception):  # this leans on numba's insides, so fall back on its own way
-            rtsys.initialize(context)
-            return self._load_overload(signature, context)
+            return self._load_lightly(signature, context)
         return super().load_overload(signature, context)
+
+    def _load_lightly(self, signature: Any, context: Any) -> Any:
+        rtsys.initialize(context)
+        saved = self._cache_file.load(self._index_key(signature, context.codegen()))
+        (_, _, (_, bitcode)), *_ = saved
+        result = self._impl.rebuild(context, saved)
+        if hasattr(result.library, "_get_module_for_linking"):
+            result.library._get_module_for_linking = cache(partial(binding.parse_bitcode, bitcode))
+            result.library._shared_module = None
+        return result
 
 
 @cache
