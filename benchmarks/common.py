@@ -1,8 +1,8 @@
 """What the benchmarks share: the set-ups, whole runs of `cpa decode`, and the machine."""
 
+import json
 import os
 import platform
-import select
 import subprocess
 import sys
 import time
@@ -74,35 +74,44 @@ def record(folder: Path, scenario: Scenario) -> Path:
 
 class Run(NamedTuple):
     seconds: float
-    packets: int
+    """With start-up."""
+    frame_seconds: float
+    """For each frame after the first: from the first line written to the last."""
     peak_mib: float
+    packets: int
 
 
 def run_decode(base: Path, receiver: str = "subspace", repeats: int = 3) -> Run:
-    """Return the medians of whole runs of `cpa decode`, start-up included."""
+    """Return the medians of whole runs of `cpa decode`."""
     command = [sys.executable, "-m", "cpa_dsp", "decode", str(base), "--receiver", receiver]
     output = base.with_suffix(".out")
 
-    def once() -> float:
+    def once() -> tuple[float, float]:
         with output.open("wb") as lines:
             process = subprocess.Popen(command, stdout=lines, stderr=subprocess.DEVNULL)
+            while not (first := output.stat()).st_size and process.poll() is None:
+                time.sleep(0.001)
             peak = _peak_mib(process)
         if process.returncode:
             raise SystemExit(f"{' '.join(command)} failed")
-        return peak
+        content, seconds = output.read_bytes(), output.stat().st_mtime - first.st_mtime
+        return seconds / max(_last_frame(content) - _last_frame(content[: first.st_size]), 1), peak
 
-    elapsed, peak = np.median([undisturbed(once) for _ in range(repeats)], axis=0)
-    return Run(elapsed, output.read_bytes().count(b"\n"), peak)
+    runs = [(elapsed, *rest) for elapsed, rest in (undisturbed(once) for _ in range(repeats))]
+    return Run(*np.median(runs, axis=0), output.read_bytes().count(b"\n"))
+
+
+def _last_frame(lines: bytes) -> int:
+    return json.loads(lines.rsplit(b"\n", 2)[-2])["frame"]
 
 
 def _peak_mib(process: subprocess.Popen[bytes]) -> float:
     """Wait for a process and return its peak resident size. (`getrusage` would count its parent's too.)"""
-    peak, ended = 0.0, os.pidfd_open(process.pid)
-    while not select.select([ended], [], [], 0.05)[0]:
+    peak = 0.0
+    while process.poll() is None:
         _, found, rest = Path(f"/proc/{process.pid}/status").read_text().partition("VmHWM:")
         peak = int(rest.split()[0]) / 1024 if found else peak
-    os.close(ended)
-    process.wait()
+        time.sleep(0.02)
     return peak
 
 

@@ -6,7 +6,7 @@ from tempfile import TemporaryDirectory
 
 from common import LIGHT, SETUP_A, TINY, hardware, record, run_decode
 
-_VALUES = 64 * 200  # antennas × frames in each recording of the second table
+_VALUES = 1024 * 40  # antennas × frames in each recording of the second table
 
 
 def main(folder: Path) -> None:
@@ -15,16 +15,16 @@ def main(folder: Path) -> None:
     start_up = run_decode(tiny, repeats=7).seconds
     print(f"{hardware()}\n\nA warm decode of a tiny recording takes {start_up:.2f} s.\n")
 
-    print("| load | frames | seconds, less start-up | peak MiB |\n|---|---|---|---|")
+    print("| load | frames | ms a frame | peak MiB |\n|---|---|---|---|")
     for name, scenario in (
-        ("light", replace(LIGHT, frames=40)),
-        ("A, 800 users", replace(SETUP_A, users=800, frames=10)),
+        ("light", replace(LIGHT, frames=60)),
+        ("A, 800 users", replace(SETUP_A, users=800, frames=20)),
     ):
         counts = (scenario.frames, 10 * scenario.frames)
         short, long = (run_decode(record(folder, replace(scenario, frames=count))) for count in counts)
-        first, second = short.seconds - start_up, long.seconds - start_up
         print(
-            f"| {name} | {counts[0]} → {counts[1]} | {first:.2f} → {second:.2f} ({second / first:.1f}×) "
+            f"| {name} | {counts[0]} → {counts[1]} "
+            f"| {short.frame_seconds * 1e3:.1f} → {long.frame_seconds * 1e3:.1f} "
             f"| {short.peak_mib:.0f} → {long.peak_mib:.0f} ({long.peak_mib / short.peak_mib - 1:+.1%}) |",
             flush=True,
         )
@@ -33,10 +33,10 @@ def main(folder: Path) -> None:
         "\n| antennas | `paper`, MS/s | `subspace`, MS/s | `subspace`, MS/s × antennas |\n|---|---|---|---|"
     )
     for antennas in (16, 64, 256, 1024):
-        scenario = replace(LIGHT, antennas=antennas, frames=min(_VALUES // antennas, 300))
-        base, samples = record(folder, scenario), scenario.frames * scenario.link.frame_samples
+        base = record(folder, replace(LIGHT, antennas=antennas, frames=min(_VALUES // antennas, 300)))
         paper, default = (
-            samples / (run_decode(base, name).seconds - start_up) / 1e6 for name in ("paper", "subspace")
+            LIGHT.link.frame_samples / run_decode(base, name).frame_seconds / 1e6
+            for name in ("paper", "subspace")
         )
         print(f"| {antennas} | {paper:.2f} | {default:.2f} | {default * antennas:.0f} |", flush=True)
         base.with_suffix(".sigmf-data").write_bytes(b"")

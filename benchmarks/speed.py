@@ -1,7 +1,7 @@
 """The speed table: python benchmarks/speed.py [CASE...]
 
-Each figure of ours is of whole runs of `cpa decode`, less the time of such a run on a tiny recording.
-Its peer is measured beside it. Run it on an idle machine, with GNU Radio installed and 3 GB free for files.
+Each figure of ours is of whole runs of `cpa decode` without their start-up, with its peer measured beside it.
+Run it on an idle machine, with GNU Radio installed and 2 GB free for files.
 """
 
 import os
@@ -25,9 +25,9 @@ from cpa_dsp.receivers import Receiver
 from cpa_dsp.runtime.memory import keep_memory
 from cpa_dsp.simulation import simulate_frame
 
-_LIGHT_FRAMES = 800  # so many that the scatter of start-up hardly shows
-_PEER_LAPS = 8
-_ROUNDS = 5  # ours and the peer take turns, so that both meet the same disturbances
+_LIGHT_FRAMES = 400
+_PEER_LAPS = 4
+_ROUNDS = 7  # ours and the peer take turns, so that both meet the same disturbances
 
 
 class Row(NamedTuple):
@@ -44,12 +44,12 @@ class Bench:
         self.folder, tiny = folder, record(folder, TINY)
         square = np.ones((2048, 2048), np.complex64)
         self.peak = 8 * 2048**3 / seconds(lambda: square @ square)
-        self._start_up = {name: run_decode(tiny, name, 7).seconds for name in ("paper", "subspace")}
+        self._start_up = run_decode(tiny, repeats=5).seconds
 
-    def decode(self, base: Path, receiver: str) -> tuple[float, int]:
-        """Return the seconds without start-up, and the packets."""
-        run = run_decode(base, receiver, 1)
-        return run.seconds - self._start_up[receiver], run.packets
+    def decode_crowd(self, base: Path) -> tuple[float, int]:
+        """Return the seconds and the packets of a run whose first frames take too long to leave out."""
+        run = run_decode(base, repeats=1)
+        return run.seconds - self._start_up, run.packets
 
     def share_of_peak(self, flops_a_second: float) -> str:
         return f"{flops_a_second / (self.peak * (os.cpu_count() or 1)):.0%} of peak"
@@ -87,12 +87,13 @@ def light(bench: Bench) -> Iterator[Row]:
     for _ in range(_ROUNDS):
         peer = seconds(lambda: [products_only(link, slots) for slots in in_memory * _PEER_LAPS], 1)
         loop = seconds(lambda: [paper.decode(slots) for slots in frames()], 1)
-        runs = {name: bench.decode(base, name) for name in ("paper", "subspace")}
+        runs = {name: run_decode(base, name, 1) for name in ("paper", "subspace")}
         packets = {
-            name: f"{count:,} of {scenario.frames * scenario.users:,} packets"
-            for name, (_, count) in runs.items()
+            name: f"{run.packets:,} of {scenario.frames * scenario.users:,} packets"
+            for name, run in runs.items()
         }
-        times.append((peer, loop, seconds(in_threads, 1), runs["paper"][0], runs["subspace"][0]))
+        whole = (run.frame_seconds * scenario.frames for run in runs.values())
+        times.append((peer, loop, seconds(in_threads, 1), *whole))
     peer, loop, threads, ours, default = samples / np.median(times, axis=0) / 1e6
     notes = {
         name: f"{packets[name]}; {bench.share_of_peak(rate * 1e6 * _first_pass_flops(scenario))}"
@@ -107,10 +108,10 @@ def light(bench: Bench) -> Iterator[Row]:
 def _crowd(bench: Bench, name: str, scenario: Scenario, peer_frames: int) -> Row:
     base, link = record(bench.folder, scenario), scenario.link
     frames = [simulate_frame(scenario, number).slots for number in range(peer_frames)]
-    runs = [bench.decode(base, "subspace")]
+    runs = [bench.decode_crowd(base)]
     with threadpool_limits(1):
         spent, counts = undisturbed(lambda: [plain_subspace(link, slots) for slots in frames])
-    runs += [bench.decode(base, "subspace") for _ in range(2)]
+    runs += [bench.decode_crowd(base) for _ in range(2)]
     elapsed, packets = np.median(runs, axis=0)
     note = (
         f"{packets:,.0f} of {scenario.frames * scenario.users:,} packets "
