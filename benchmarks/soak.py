@@ -143,7 +143,7 @@ def describe_usage(readings: list[Reading]) -> tuple[dict[str, str], float]:
 )
 @click.option("--seconds", type=click.FloatRange(min=10), default=600.0, help="How long to stream.")
 @click.option(
-    "--rate", type=click.FloatRange(min=2e4), default=1e5, help="Samples a second, on each antenna."
+    "--rate", type=click.FloatRange(min=2e4), default=5e5, help="Samples a second, on each antenna."
 )
 @click.option("--antennas", default=64)
 @click.option("--users", default=60, help="In each frame.")

@@ -47,6 +47,10 @@ class Backlog:
         row_bytes = antennas * VALUE.itemsize
         self._page_rows = max(1, min(PAGE_BYTES, capacity // 4) // row_bytes)
         self._frame = framing.length if framing else self._page_rows
+        # A graph that is behind catches up fastest on whole frames, which it need not cut and join again.
+        self._whole_frames = bool(framing and framing.fixed and self._frame <= 2 * self._page_rows)
+        if self._whole_frames:
+            self._page_rows = max(self._page_rows // self._frame, 1) * self._frame
         self._capacity = max(capacity // row_bytes, 2 * self._frame)  # in samples, as is `_held`
         self._held = 0
         self._page, self._filled = np.empty((0, antennas), VALUE), 0
@@ -55,6 +59,7 @@ class Backlog:
         self._changed = threading.Condition()
         self._closed = False
         self._settled, self._dropping = -1, False  # the latest frame, and its fate
+        self._kept = 0  # of its samples
         self._untold_drops, self._first_untold, self._next_telling = 0, 0, 0.0
 
     def put(self, run: Run) -> None:
@@ -120,6 +125,10 @@ class Backlog:
         else:
             self._dropping = self._held > (self._capacity // 2 if self._dropping else room)
         self._settled = frame
+        # Only after a whole frame, or a stream of scraps would take a page for each.
+        if self._whole_frames and len(self._page) - self._filled < self._frame == self._kept:
+            self._filled = len(self._page)
+        self._kept = 0
         if self._dropping:
             if not self._untold_drops:
                 self._first_untold = frame
@@ -132,6 +141,7 @@ class Backlog:
         first, count = self._filled, min(len(data), len(self._page) - self._filled)
         self._filled += count
         self._held += count
+        self._kept += count
         self._page[first : self._filled] = data[:count]
         if self._spans and self._spans[-1].page is self._page and self._spans[-1].stop == start:
             self._spans[-1].end = self._filled

@@ -22,11 +22,20 @@ def empty(backlog):
 
 
 def test_small_messages_are_gathered_up_to_a_page():
-    backlog, rows = Backlog(2, GRID, 1 << 30, lossless=False), PAGE_BYTES // 16
+    backlog, rows = Backlog(2, GRID, 1 << 30, lossless=False), PAGE_BYTES // FRAME_BYTES * 100
     put(backlog, 0, rows + 500, size=1000)
     runs = empty(backlog)
     assert [len(run.data) for run in runs] == [rows, 500]
     assert np.array_equal(joined(runs), ramp(0, rows + 500))
+
+
+def test_pages_hold_whole_frames_again_soon_after_a_gap():
+    backlog = Backlog(2, GRID, 9 * FRAME_BYTES, lossless=False)  # a page takes a quarter
+    put(backlog, 0, 130)
+    put(backlog, 170, 800)
+    runs = empty(backlog)
+    assert spans(runs) == [(0, 130), (170, 800)]
+    assert [(run.start, len(run.data)) for run in runs[-2:]] == [(400, 200), (600, 200)]
 
 
 def test_a_few_samples_do_not_wait_for_more():
