@@ -82,9 +82,9 @@ class Node:
 
     def ready(self) -> bool:
         """Say whether a step would get anywhere."""
-        if self._starved_at is not None and not self._starved_at.has_message():
+        if self._turn.locked() or self._stopped:  # first: the rest holds still only while the turn is free
             return False
-        if self._turn.locked() or self._stopped:
+        if self._starved_at is not None and not self._starved_at.has_message():
             return False
         if self._exhausted:
             return self._order.all_sent()

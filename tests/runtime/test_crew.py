@@ -1,5 +1,7 @@
 """Blocks that share their threads."""
 
+import random
+import sys
 import threading
 import time
 from functools import partial
@@ -118,3 +120,34 @@ def test_an_error_names_its_own_block_and_the_rest_are_closed_but_not_finished(w
     started, closed = ({path.stem for path in tmp_path.glob(f"*.{event}")} for event in ("started", "closed"))
     assert started == closed >= {"Ramp", "Faulty"}
     assert when == "close" or not (tmp_path / "finished").exists()
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_any_tree_of_blocks_ends_with_everything_in_order_under_hasty_thread_switches(seed):
+    class Counter(Block):
+        takes = Samples
+        shares_threads = True
+
+        def start(self):
+            self.seen = []
+
+        def work(self, message):
+            self.seen.append(message.start)
+
+    choose, counters = random.Random(seed), []
+    graph, names = Graph().add("0", choose.choice([Ramp, lab.Ramp])(count=150, samples=1)), ["0"]
+    for name in "123456":
+        block = choose.choice([Gain, Gain, lab.Gain, SharingWitness, Witness])()
+        graph = graph.add(name, block, after=choose.choice(names[-2:])).set(
+            name, workers=choose.randint(1, 4)
+        )
+        names.append(name)
+        counters.append(Counter())
+        graph = graph.add(f"after_{name}", counters[-1], after=name)
+    usual = sys.getswitchinterval()
+    sys.setswitchinterval(1e-6)
+    try:
+        graph.configure(queue_bytes=choose.choice([1, 100, 1 << 20])).run()
+    finally:
+        sys.setswitchinterval(usual)
+    assert all(counter.seen == list(range(150)) for counter in counters)
