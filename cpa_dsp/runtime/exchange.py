@@ -11,12 +11,16 @@ from typing import Protocol
 
 import zmq
 
-from ..errors import InputError
+from ..errors import InputError, RunError
 from .curve import ZAP_ADDRESS, Keys, answer_request
 from .envelopes import Envelope
 from .failures import Stopped
 from .spec import Options
 from .wire import MAX_HEADER_BYTES, Frame, check_size, encode_header
+
+
+class Unreachable(RunError):
+    """ZeroMQ has given a connection up for good, as it does after a refused handshake."""
 
 
 class Listener(Protocol):
@@ -89,7 +93,10 @@ class Exchange:
         with self._sending:
             if peer not in self._outboxes:
                 raise Stopped
-            self._outboxes[peer].send_multipart(frames, copy=False)
+            try:
+                self._outboxes[peer].send_multipart(frames, zmq.NOBLOCK, copy=False)
+            except zmq.Again:  # an outbox has no bound, so it is not full
+                raise Unreachable(f"{peer!r} refused the connection; check its address and keys") from None
 
     def serve(self, seconds: float) -> None:
         for socket, _ in self._poller.poll(round(seconds * 1000)):

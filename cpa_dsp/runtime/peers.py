@@ -1,6 +1,7 @@
 """What the parts of a run say to each other, whether they are processes or hosts."""
 
 from collections.abc import Collection
+from contextlib import suppress
 from time import monotonic
 
 from ..errors import InputError, RunError
@@ -8,7 +9,7 @@ from ..messages import Notice
 from .crossings import Receiver, Sender
 from .curve import Keys
 from .envelopes import AnyEnvelope, Enough, Envelope, Failed, Hello, Status, Taken, Told
-from .exchange import Exchange
+from .exchange import Exchange, Unreachable
 from .part import Part
 from .plan import MAIN
 from .wire import Frame, Malformed, decode_header
@@ -76,7 +77,8 @@ class Peers:
 
     def announce(self, envelope: Envelope) -> None:
         for peer in self._audience:
-            self.exchange.send(peer, envelope)
+            with suppress(Unreachable):  # the connection's own events tell why
+                self.exchange.send(peer, envelope)
 
     def announce_failure(self, text: str) -> None:
         self.announce(Failed(text=text[:2000], bad_input=isinstance(self.part.failure, InputError)))

@@ -1,6 +1,7 @@
 """Two hosts, on loopback."""
 
 import signal
+import time
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from dataclasses import replace
@@ -14,7 +15,7 @@ from cpa_dsp.runtime.curve import write_key_file
 from cpa_dsp.runtime.envelopes import End, Hello
 from cpa_dsp.runtime.graph_file import assign
 from cpa_dsp.runtime.hosts import bind_address
-from cpa_dsp.runtime.other_hosts import run_name
+from cpa_dsp.runtime.other_hosts import OtherHosts, run_name
 from cpa_dsp.runtime.run import Run
 from cpa_dsp.runtime.spec import Host
 from cpa_dsp.runtime.wire import encode_header
@@ -157,7 +158,9 @@ def test_a_hole_in_the_sequence_ends_the_run(graph):
         socket.send(encode_header(End(run=run_name(run.plan), sender="radio", to="gain", sequence=1)))
 
 
-def test_curve_turns_away_an_unknown_key_and_lets_in_a_listed_one(keyed, tmp_path):
+def test_curve_turns_away_an_unknown_key_and_lets_in_a_listed_one(keyed, tmp_path, monkeypatch):
+    stop = OtherHosts.stop  # delayed until ZeroMQ has given the connection up, when a plain send would block
+    monkeypatch.setattr(OtherHosts, "stop", lambda self: (time.sleep(0.2), stop(self)))
     unlisted = with_key(keyed, "radio", tmp_path / "unlisted.key")
     unlisted = assign(unlisted, f"hosts.radio.bind=tcp://127.0.0.1:{free_ports(1)[0]}")
     with waiting(keyed, "server") as (run, _):
