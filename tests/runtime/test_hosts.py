@@ -1,7 +1,6 @@
 """Two hosts, on loopback."""
 
 import signal
-import time
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from dataclasses import replace
@@ -15,7 +14,7 @@ from cpa_dsp.runtime.curve import write_key_file
 from cpa_dsp.runtime.envelopes import End, Hello
 from cpa_dsp.runtime.graph_file import assign
 from cpa_dsp.runtime.hosts import bind_address
-from cpa_dsp.runtime.other_hosts import OtherHosts, run_name
+from cpa_dsp.runtime.other_hosts import run_name
 from cpa_dsp.runtime.run import Run
 from cpa_dsp.runtime.spec import Host
 from cpa_dsp.runtime.wire import encode_header
@@ -158,14 +157,13 @@ def test_a_hole_in_the_sequence_ends_the_run(graph):
         socket.send(encode_header(End(run=run_name(run.plan), sender="radio", to="gain", sequence=1)))
 
 
-def test_curve_turns_away_an_unknown_key_and_lets_in_a_listed_one(keyed, tmp_path, monkeypatch):
-    stop = OtherHosts.stop  # delayed until ZeroMQ has given the connection up, when a plain send would block
-    monkeypatch.setattr(OtherHosts, "stop", lambda self: (time.sleep(0.2), stop(self)))
+def test_curve_turns_away_an_unknown_key_and_lets_in_a_listed_one(keyed, tmp_path):
     unlisted = with_key(keyed, "radio", tmp_path / "unlisted.key")
     unlisted = assign(unlisted, f"hosts.radio.bind=tcp://127.0.0.1:{free_ports(1)[0]}")
     with waiting(keyed, "server") as (run, _):
-        with pytest.raises(InputError, match="host 'server' turned this host away"):
-            unlisted.run(host="radio")
+        for _ in range(50):  # about one time in twenty, ZeroMQ gives the connection up for good
+            with pytest.raises(InputError, match="host 'server' turned this host away"):
+                unlisted.run(host="radio")
         assert run.outcome().notices["refused_keys"] >= 1
         keyed.run(host="radio")
     assert run.outcome().blocks["gain"].items == 200_000
