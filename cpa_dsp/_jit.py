@@ -1,4 +1,4 @@
-"""How kernels are compiled: without the GIL, and cached on disk."""
+"""How kernels are compiled: without the GIL, cached on disk, and with LLVM's vectors where need be."""
 
 import hashlib
 from collections.abc import Callable
@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
-from llvmlite import binding
+from llvmlite import binding, ir
 from numba.core.caching import FunctionCache
 from numba.core.runtime import rtsys
 
@@ -65,3 +65,13 @@ def kernel(function: Function) -> Function:
     with suppress(RuntimeError):  # no folder is writable, so every run compiles
         compiled._cache = _Cache(function)
     return cast(Function, compiled)
+
+
+def int_vector(bits: int, values: list[int]) -> ir.Constant:
+    return ir.Constant(ir.VectorType(ir.IntType(bits), len(values)), values)
+
+
+def spread(builder: Any, value: Any, lanes: int) -> Any:
+    """Emit a vector with `value` in every lane."""
+    first = builder.insert_element(ir.VectorType(value.type, lanes)(None), value, ir.IntType(32)(0))
+    return builder.shuffle_vector(first, first, int_vector(32, [0] * lanes))

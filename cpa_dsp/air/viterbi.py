@@ -13,7 +13,7 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-from .._jit import kernel
+from .._jit import int_vector, kernel, spread
 from .link import TAIL_BITS
 from .packet import POLYNOMIALS
 
@@ -22,21 +22,14 @@ _MEAN_LEVEL, _MAX_LEVEL = 64, 511  # metrics differ by at most 28·511, well ins
 _UNREACHED = -16000
 
 
-def _vector(bits: int, values: list[int]) -> ir.Constant:
-    return ir.Constant(ir.VectorType(ir.IntType(bits), len(values)), values)
-
-
 def _branch_metrics(builder: Any, soft: Any, step: Any) -> Any:
     """Emit the metric of the branch from state 2i to state i; the butterfly's others are ± that."""
-    metrics = _vector(16, [0] * _HALF)
+    metrics = int_vector(16, [0] * _HALF)
     for output, taps in enumerate(POLYNOMIALS):
         index = builder.add(builder.add(step, step), step.type(output))
-        value = builder.insert_element(
-            _vector(16, [0] * _HALF), builder.load(builder.gep(soft, [index])), ir.IntType(32)(0)
-        )
-        spread = builder.shuffle_vector(value, value, _vector(32, [0] * _HALF))
-        signs = _vector(16, [1 - 2 * ((2 * i & taps).bit_count() & 1) for i in range(_HALF)])
-        metrics = builder.add(metrics, builder.mul(spread, signs))
+        level = spread(builder, builder.load(builder.gep(soft, [index])), _HALF)
+        signs = int_vector(16, [1 - 2 * ((2 * i & taps).bit_count() & 1) for i in range(_HALF)])
+        metrics = builder.add(metrics, builder.mul(level, signs))
     return metrics
 
 
@@ -50,20 +43,20 @@ def _forward(typing_context: Any, soft: Any, choices: Any) -> Any:
             for kind, value in zip(signature.args, arguments, strict=True)
         )
         halves = [
-            cgutils.alloca_once_value(builder, _vector(16, [first] + [_UNREACHED] * (_HALF - 1)))
+            cgutils.alloca_once_value(builder, int_vector(16, [first] + [_UNREACHED] * (_HALF - 1)))
             for first in (0, _UNREACHED)
         ]
         with cgutils.for_range(builder, builder.extract_value(target.shape, 0)) as loop:
             low, high = (builder.load(half) for half in halves)
             even, odd = (
-                builder.shuffle_vector(low, high, _vector(32, list(range(first, 2 * _HALF, 2))))
+                builder.shuffle_vector(low, high, int_vector(32, list(range(first, 2 * _HALF, 2))))
                 for first in (0, 1)
             )
             branch = _branch_metrics(builder, source.data, loop.index)
             for half, (plus, minus) in enumerate([(builder.add, builder.sub), (builder.sub, builder.add)]):
                 from_even, from_odd = plus(even, branch), minus(odd, branch)
                 odd_wins = builder.icmp_signed(
-                    "<", builder.sub(from_even, from_odd), _vector(16, [0] * _HALF)
+                    "<", builder.sub(from_even, from_odd), int_vector(16, [0] * _HALF)
                 )
                 builder.store(builder.select(odd_wins, from_odd, from_even), halves[half])
                 index = builder.add(builder.add(loop.index, loop.index), loop.index.type(half))

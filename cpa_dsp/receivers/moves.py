@@ -8,13 +8,9 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-from .._jit import kernel
+from .._jit import int_vector, kernel, spread
 
 _TILE = 8
-
-
-def _order(places: list[int]) -> ir.Constant:
-    return ir.Constant(ir.VectorType(ir.IntType(32), len(places)), places)
 
 
 def _pointer(context: Any, builder: Any, kind: Any, array: Any, index: list[Any], to: ir.Type) -> Any:
@@ -27,7 +23,9 @@ def _pointer(context: Any, builder: Any, kind: Any, array: Any, index: list[Any]
 def _transpose_tile(typing_context: Any, matrix: Any, out: Any, row: Any, column: Any, flip: Any) -> Any:
     """Transpose the 8 × 8 values from (row, column) on, with the bits of `flip` inverted in each."""
     vector = ir.VectorType(ir.IntType(64), _TILE)
-    zips = [_order([half + i // 2 + _TILE * (i % 2) for i in range(_TILE)]) for half in (0, _TILE // 2)]
+    zips = [
+        int_vector(32, [half + i // 2 + _TILE * (i % 2) for i in range(_TILE)]) for half in (0, _TILE // 2)
+    ]
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
         source, target, top, left, bits = arguments
@@ -35,8 +33,7 @@ def _transpose_tile(typing_context: Any, matrix: Any, out: Any, row: Any, column
         def line(kind: Any, array: Any, first: Any, i: int, start: Any) -> Any:
             return _pointer(context, builder, kind, array, [builder.add(first, first.type(i)), start], vector)
 
-        mask = builder.insert_element(vector(None), bits, ir.IntType(32)(0))
-        mask = builder.shuffle_vector(mask, mask, _order([0] * _TILE))
+        mask = spread(builder, bits, _TILE)
         rows = [builder.load(line(matrix, source, top, i, left), align=4) for i in range(_TILE)]
         for _ in range(3):
             rows = [builder.shuffle_vector(rows[i], rows[i + 4], order) for i in range(4) for order in zips]
@@ -69,7 +66,7 @@ def _signs(typing_context: Any, soft: Any, first: Any) -> Any:
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         values = builder.load(_pointer(context, builder, soft, arguments[0], [arguments[1]], vector), align=4)
-        backwards = builder.shuffle_vector(values, values, _order(list(range(7, -1, -1))))
+        backwards = builder.shuffle_vector(values, values, int_vector(32, list(range(7, -1, -1))))
         return builder.bitcast(builder.fcmp_ordered("<", backwards, vector(None)), ir.IntType(8))
 
     return types.uint8(soft, types.int64), emit
