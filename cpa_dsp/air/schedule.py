@@ -17,13 +17,20 @@ def pilot_in_slot(seed: int, slot: int, pilots: int) -> int:
 @kernel
 def choose_slots(seed: int, slots: int, replicas: int, activity: float) -> np.ndarray:
     """Return a packet's slots in rising order. With `replicas` 0, `activity` decides."""
-    chosen = np.empty(slots + replicas, np.int64)
-    values, smallest = chosen[:slots].view(np.uint64), chosen[slots:].view(np.uint64)
+    values = np.empty(slots, np.uint64)
     for slot in range(slots):
         values[slot] = _word(words.SLOTS, seed, slot)
+    chosen = np.empty(replicas if replicas else slots, np.int64)
     count = 0
-    for value in values[: slots if replicas else 0]:
-        if count < replicas or value < smallest[count - 1]:  # kept sorted, by insertion
+    if replicas == 0:
+        for slot in range(slots):
+            if (values[slot] >> np.uint64(11)) * 2.0**-53 < activity:
+                chosen[count] = slot
+                count += 1
+        return chosen[:count]
+    smallest = np.empty(replicas, np.uint64)  # kept sorted, by insertion
+    for value in values:
+        if count < replicas or value < smallest[count - 1]:
             place = min(count, replicas - 1)
             count = place + 1
             while place > 0 and smallest[place - 1] > value:
@@ -31,15 +38,11 @@ def choose_slots(seed: int, slots: int, replicas: int, activity: float) -> np.nd
                 place -= 1
             smallest[place] = value
     count = 0
-    for slot in range(slots):  # each value is read before a chosen slot takes its place
-        if replicas:
-            taken = count < replicas and values[slot] <= smallest[replicas - 1]
-        else:
-            taken = (values[slot] >> np.uint64(11)) * 2.0**-53 < activity
-        if taken:
+    for slot in range(slots):
+        if count < replicas and values[slot] <= smallest[replicas - 1]:
             chosen[count] = slot
             count += 1
-    return chosen[:count]
+    return chosen
 
 
 @kernel
