@@ -191,16 +191,13 @@ class Node:
 
     def _work(self, inlet: Queue) -> Generator[Any, None, None]:
         while True:
-            if not inlet.has_message():
-                self._starved_at = inlet
-                yield None
-                self._starved_at = None
+            self._starved_at = inlet
+            yield None  # the next step comes only once a message has
+            self._starved_at = None
             if (message := self._receive(inlet)) is None:
                 return
             yield from items_of(self.block.work(message))
             del message
-            if inlet.has_message():
-                yield None  # so that a block that yields nothing can be stopped, and its time is counted
 
     def _receive(self, inlet: Queue) -> Message | None:
         message = inlet.receive()
