@@ -7,7 +7,7 @@ import click
 from common import SETUP_A, tally
 from matplotlib.figure import Figure
 
-from cpa_dsp.receivers.names import RECEIVERS
+from cpa_dsp.receivers.settings import RECEIVERS
 
 _USERS = (30, 50, 80, 110, 150, 200, 250, 300, 350, 400, 600, 900, 1200, 1500, 1700, 1800, 2000)
 _FIGURE = Path(__file__).parent.parent / "docs" / "figures" / "loss-against-users.png"

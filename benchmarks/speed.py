@@ -22,7 +22,7 @@ from threadpoolctl import threadpool_limits
 
 from cpa_dsp import Scenario, open_recording
 from cpa_dsp.receivers import Receiver
-from cpa_dsp.runtime.memory import keep_memory
+from cpa_dsp.runtime.scheduler.memory import keep_memory
 from cpa_dsp.simulation import simulate_frame
 
 _LIGHT_FRAMES = 400

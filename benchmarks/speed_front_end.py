@@ -16,7 +16,7 @@ import numpy as np
 
 from cpa_blocks import Conditioner, Synchronizer
 from cpa_dsp.air.link import Link
-from cpa_dsp.frontend.pulse import matched_filter
+from cpa_dsp.frontend.filters.pulse import matched_filter
 from cpa_dsp.messages import Samples, Stream
 from cpa_dsp.runtime import Block, Graph
 from cpa_dsp.runtime.block import Output

@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from functools import partial
 
-from cpa_dsp.frontend.conditioning import Conditioning, Piece
+from cpa_dsp.frontend.conditioning.stream import Conditioning, Piece
 from cpa_dsp.messages import Notice, Samples, Stream
 from cpa_dsp.runtime.block import Block, Output
 

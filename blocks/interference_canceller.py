@@ -2,7 +2,7 @@
 
 from cpa_dsp.messages import Decisions, Packets
 from cpa_dsp.receivers import Receiver
-from cpa_dsp.receivers.names import DEFAULT_EFFORT, DEFAULT_RECEIVER, check_settings
+from cpa_dsp.receivers.settings import DEFAULT_EFFORT, DEFAULT_RECEIVER, check_settings
 from cpa_dsp.receivers.streaming import FrameGatherer
 from cpa_dsp.runtime.block import Block, Output
 

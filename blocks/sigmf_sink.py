@@ -11,9 +11,9 @@ from cpa_dsp.errors import InputError
 from cpa_dsp.files.output import check_output
 from cpa_dsp.messages import Notice, Samples
 from cpa_dsp.recordings import RecordingWriter
-from cpa_dsp.recordings.datatypes import Datatype
-from cpa_dsp.recordings.metadata import pair_paths
-from cpa_dsp.recordings.writer import check_scale
+from cpa_dsp.recordings.samples.datatypes import Datatype
+from cpa_dsp.recordings.sigmf.metadata import pair_paths
+from cpa_dsp.recordings.sigmf.writer import check_scale
 from cpa_dsp.runtime.block import Block, Output
 
 

@@ -6,9 +6,9 @@ from functools import partial
 import numpy as np
 
 from cpa_dsp.errors import InputError
-from cpa_dsp.frontend.framer import BeaconFramer
-from cpa_dsp.frontend.grid import GridFramer
-from cpa_dsp.frontend.slots import SlotBatch
+from cpa_dsp.frontend.sync.framer import BeaconFramer
+from cpa_dsp.frontend.sync.grid import GridFramer
+from cpa_dsp.frontend.sync.slots import SlotBatch
 from cpa_dsp.messages import Notice, Samples, Slots, Stream
 from cpa_dsp.runtime.block import ENOUGH, Block, Output
 

@@ -8,7 +8,7 @@ from functools import partial
 import numpy as np
 
 from cpa_dsp.errors import InputError
-from cpa_dsp.frontend.resampling import MOST_RATIO, Resampler
+from cpa_dsp.frontend.filters.resampling import MOST_RATIO, Resampler
 from cpa_dsp.messages import Samples, Stream
 from cpa_dsp.runtime.block import Block, Output
 

@@ -13,7 +13,7 @@ from .errors import InputError
 from .files.link_file import read_link_keys
 from .messages import Notice, Packets
 from .packets import FrameSummary, Packet
-from .receivers.names import DEFAULT_EFFORT, DEFAULT_RECEIVER, check_settings
+from .receivers.settings import DEFAULT_EFFORT, DEFAULT_RECEIVER, check_settings
 from .recordings import Recording, open_recording
 from .recordings.options import Options
 from .runtime import Graph

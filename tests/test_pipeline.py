@@ -12,7 +12,7 @@ from cpa_blocks import (
     Synchronizer,
 )
 from cpa_dsp import InputError, Packets, RecordingWriter, Scenario, Stream, decode, decode_graph, simulate
-from cpa_dsp.receivers.names import RECEIVERS
+from cpa_dsp.receivers.settings import RECEIVERS
 from tests.support.frames import SMALL, gaussian
 
 CAPTURE = simulate(Scenario(SMALL, antennas=24, users=40, frames=3))

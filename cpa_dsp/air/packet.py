@@ -7,7 +7,7 @@ import zlib
 
 import numpy as np
 
-from .._jit import kernel
+from .._kernels.jit import kernel
 from ..errors import InputError
 from . import words
 from .link import OVERHEAD_BYTES, Link

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .._jit import kernel
+from .._kernels.jit import kernel
 from . import words
 from .link import Link
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 from ..air.link import Link
 from ..cluster import Workers
 from ..errors import InputError
-from ..receivers.names import DEFAULT_EFFORT, DEFAULT_RECEIVER, check_settings
+from ..receivers.settings import DEFAULT_EFFORT, DEFAULT_RECEIVER, check_settings
 from ..sweeps import Measurement, Point, Stop
 from ..sweeps.measure import Trial, run_trials
 from .cell import Cell

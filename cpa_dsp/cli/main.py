@@ -9,7 +9,7 @@ import click
 
 from .. import __version__
 from ..errors import InputError, RunError
-from .signals import exiting_on_signals
+from .console.signals import exiting_on_signals
 
 # The summaries stand here so that `cpa --help` imports no command.
 _COMMANDS = {
@@ -34,7 +34,7 @@ class _LazyGroup(click.Group):
         return list(_COMMANDS)
 
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
-        return import_module(f".{cmd_name}", __package__).command if cmd_name in _COMMANDS else None
+        return import_module(f".commands.{cmd_name}", __package__).command if cmd_name in _COMMANDS else None
 
     def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
         with formatter.section("Commands"):
@@ -56,7 +56,7 @@ def main() -> None:
         with exiting_on_signals():
             cpa(prog_name="cpa")
     except (InputError, RunError, OSError) as error:
-        from .terminal import say
+        from .console.terminal import say
 
         say(f"error: {error}")
         sys.exit(2 if isinstance(error, InputError) else 1)

@@ -5,13 +5,13 @@ from collections.abc import Callable, Container
 
 from ..errors import InputError, RunError
 from ..messages import Notice
-from ..runtime.graph import Graph, OnNotice, Taps
-from ..runtime.memory import keep_memory
+from ..runtime.graph.graph import Graph, OnNotice, Taps
 from ..runtime.outcome import Outcome
 from ..runtime.run import Run
+from ..runtime.scheduler.memory import keep_memory
 from ..runtime.terminal import sharing_terminal
-from .display import NoticePrinter, Progress
-from .signals import (
+from .console.display import NoticePrinter, Progress
+from .console.signals import (
     Signalled,
     discard_output,
     discard_stalled_errors,
@@ -19,7 +19,7 @@ from .signals import (
     exiting_on_signals,
     output_closed,
 )
-from .terminal import announce_compiling
+from .console.terminal import announce_compiling
 
 _REDRAW_SECONDS = 0.125
 

@@ -11,8 +11,8 @@ import click
 
 from ..cluster import Workers, open_workers
 from ..runtime.terminal import is_terminal
-from .signals import Signalled, exiting_on_signals
-from .terminal import announce_compiling, draw, printable, say
+from .console.signals import Signalled, exiting_on_signals
+from .console.terminal import announce_compiling, draw, printable, say
 
 _REDRAW_SECONDS, _LOG_SECONDS = 0.1, 10.0
 _BAR_CELLS = 20

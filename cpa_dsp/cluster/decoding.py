@@ -18,8 +18,8 @@ from ..messages import Notice, Packets
 from ..pipeline import peek, with_recording
 from ..runtime import Graph, Outcome
 from ..runtime.block import Job, Output, items_of
-from ..runtime.loading import find_block
-from ..runtime.spec import MAX_WORKERS
+from ..runtime.graph.loading import find_block
+from ..runtime.graph.spec import MAX_WORKERS
 from .workers import Workers
 
 WHOLE_VALUES = 1 << 27

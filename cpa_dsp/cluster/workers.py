@@ -8,9 +8,9 @@ from contextlib import contextmanager
 from typing import Any, TypeVar
 
 from ..errors import InputError
-from ..runtime.blas import one_blas_thread
-from ..runtime.node import usable_cores
-from ..runtime.spec import MAX_WORKERS
+from ..runtime.graph.spec import MAX_WORKERS
+from ..runtime.scheduler.blas import one_blas_thread
+from ..runtime.scheduler.node import usable_cores
 
 Result = TypeVar("Result")
 

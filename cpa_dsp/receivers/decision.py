@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from .._jit import kernel
+from .._kernels.jit import kernel
+from .._kernels.shuffles import slice_bits
+from .._kernels.vectors import energy, real_dot
+from ..air.codes.viterbi import viterbi
 from ..air.packet import crc_passes, modulate, seed_of
 from ..air.schedule import choose_slots, pilot_in_slot
-from ..air.viterbi import viterbi
 from .layout import Layout
-from .moves import slice_bits
-from .vectors import energy, real_dot
 
 ANY_PILOT = np.int64(-1)
 MAX_SINR = 1e6  # single precision cannot tell more than 60 dB

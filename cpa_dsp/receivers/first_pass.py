@@ -8,15 +8,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._jit import kernel
+from .._kernels.blas import AS_IS, CONJUGATE, aligned, multiply_tall, multiply_wide
+from .._kernels.jit import kernel
+from .._kernels.shuffles import prefetch, transpose
+from .._kernels.vectors import wide_energy
 from ..air.link import Link
 from ..errors import InputError
 from ..messages import INT16_SCALE
-from .blas import AS_IS, CONJUGATE, aligned, multiply_tall, multiply_wide
 from .decision import decide, measure_sinr
 from .layout import Layout, layout_of
-from .moves import prefetch, transpose
-from .vectors import wide_energy
 
 _HEADER_SYMBOLS = np.int64(16)
 
@@ -54,7 +54,7 @@ def load(words: np.ndarray, gain: float, out: np.ndarray) -> None:
             target[i] = value if abs(value) < np.float32(np.inf) else np.float32(0)
 
 
-class Heard(NamedTuple):
+class FrameSamples(NamedTuple):
     """A frame's samples, from `as_words`, and the gain that brings them to about unit power."""
 
     words: np.ndarray
@@ -63,10 +63,10 @@ class Heard(NamedTuple):
 
 
 @kernel
-def load_slot(heard: Heard, slot: int) -> np.ndarray:
+def load_slot(samples: FrameSamples, slot: int) -> np.ndarray:
     """Return a slot, (L, M), as an array of the caller's own."""
-    received = aligned(heard.words.shape[1], heard.antennas)
-    load(heard.words[slot], heard.gain, received)
+    received = aligned(samples.words.shape[1], samples.antennas)
+    load(samples.words[slot], samples.gain, received)
     return received
 
 

@@ -8,13 +8,14 @@ import numpy as np
 from ..air.link import Link
 from ..air.packet import parse_packets
 from ..errors import InputError
-from . import paper, paper_residue
 from .first_pass import as_words, demodulate, estimate_channels, matched_filter, own
-from .frame import Frame
 from .layout import layout_of
-from .ledger import Ledger, new_ledger, record_first_pass
-from .names import DEFAULT_EFFORT, DEFAULT_RECEIVER, check_settings
-from .search import Search
+from .residual import filtered
+from .residual.frame import Frame
+from .scheduler import SlotScheduler
+from .settings import DEFAULT_EFFORT, DEFAULT_RECEIVER, check_settings
+from .sic import paper
+from .sic.decoded import DecodedPackets, no_packets, record_first_pass
 
 
 class FirstPass(NamedTuple):
@@ -71,7 +72,7 @@ class Receiver:
 
     def collect(self, first: FirstPass, antennas: int) -> FrameResult:
         """Return the first pass's own packets, each once. They are the first that `resolve` will give."""
-        return self._result(self._open_ledger(first, antennas))
+        return self._result(self._first_packets(first, antennas))
 
     def resolve(
         self, first: FirstPass, antennas: int, slots: np.ndarray | None, damaged: np.ndarray
@@ -82,48 +83,52 @@ class Receiver:
         symbols = own(first.symbols, np.complex64, (*shape, link.data_length))
         power = own(first.power, np.float64, shape)
         damaged = own(damaged, np.bool_, shape[:1])
-        ledger = self._open_ledger(first, antennas)
-        paper.cancel(layout, ledger, symbols, power)  # it costs next to nothing, so every receiver begins so
+        decoded = self._first_packets(first, antennas)
+        paper.cancel(layout, decoded, symbols, power)  # it costs next to nothing, so every receiver begins so
         if self.name == "paper":
-            left, total = paper_residue.verdict(layout, ledger, symbols, power, antennas, damaged)
-            return self._result(ledger, left, total)
+            left, total = filtered.verdict(layout, decoded, symbols, power, antennas, damaged)
+            return self._result(decoded, left, total)
         if slots is None or len(slots) != link.slots:
             raise InputError(f"the {self.name} receiver needs the slots; let the matched filter keep_slots")
-        frame = Frame(layout, ledger, *as_words(link, slots), power, damaged)
-        search = Search(frame, self.effort)
+        frame = Frame(layout, decoded, *as_words(link, slots), power, damaged)
+        search = SlotScheduler(frame, self.effort)
         if self.name == "payload":
             search.run_payload()
         else:
             search.run_subspace()
         left, total = frame.verdict()
-        return self._result(ledger, left, total, search.out_of_effort and left.any().item())
+        return self._result(decoded, left, total, search.out_of_effort and left.any().item())
 
-    def _open_ledger(self, first: FirstPass, antennas: int) -> Ledger:
+    def _first_packets(self, first: FirstPass, antennas: int) -> DecodedPackets:
         layout, shape = layout_of(self.link), (len(first.valid), self.link.pilots)
-        ledger = new_ledger(layout, antennas, self.keep_symbols)
+        decoded = no_packets(layout, antennas, self.keep_symbols)
         record_first_pass(
             layout,
-            ledger,
+            decoded,
             own(first.valid, np.bool_, shape),
             own(first.packets, np.uint8, (*shape, layout.packet_bytes)),
             own(first.sinr, np.float32, shape),
             own(first.symbols, np.complex64, (*shape, self.link.data_length)),
         )
-        return ledger
+        return decoded
 
     def _result(
-        self, ledger: Ledger, left: np.ndarray | None = None, total: float = 0.0, out_of_effort: bool = False
+        self,
+        decoded: DecodedPackets,
+        left: np.ndarray | None = None,
+        total: float = 0.0,
+        out_of_effort: bool = False,
     ) -> FrameResult:
-        count = ledger.used[0]
-        slot, pilot, sic_round = ledger.origin[:count].T.copy()
+        count = decoded.used[0]
+        slot, pilot, sic_round = decoded.origin[:count].T.copy()
         undecoded = 0 if left is None else int(np.count_nonzero(left))
         return FrameResult(
-            *parse_packets(ledger.packets[:count]),
+            *parse_packets(decoded.packets[:count]),
             slot,
             pilot,
             sic_round,
-            sinr_db=10 * np.log10(ledger.sinr[:count]),
-            symbols=ledger.symbols[:count].copy() if self.keep_symbols else None,
+            sinr_db=10 * np.log10(decoded.sinr[:count]),
+            symbols=decoded.symbols[:count].copy() if self.keep_symbols else None,
             undecoded_slots=undecoded,
             undecoded_share=min(float(left.sum()) / total, 1.0) if left is not None and undecoded else 0.0,
             out_of_effort=out_of_effort,

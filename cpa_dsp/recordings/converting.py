@@ -8,9 +8,9 @@ import numpy as np
 
 from ..errors import InputError
 from ..messages import Stream
-from .datatypes import Datatype
 from .recording import Recording
-from .writer import RecordingWriter
+from .samples.datatypes import Datatype
+from .sigmf.writer import RecordingWriter
 
 _LOWEST_EXPONENT = -1075
 _SPIKE_SHARE = 1e-4

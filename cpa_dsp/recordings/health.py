@@ -7,8 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..messages import as_complex
-from .datatypes import CI16
 from .recording import Recording
+from .samples.datatypes import CI16
 
 WEAK_DB = 30
 """An antenna this far below the array's median is named as weak."""

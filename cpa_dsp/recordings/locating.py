@@ -7,10 +7,10 @@ from itertools import islice
 from pathlib import Path
 
 from ..errors import InputError
-from .fields import core_table, read_document
+from .containers.places import ARCHIVES, COLLECTION, DATA, META, base_name, natural_order
+from .containers.sources import FileBytes, reading
 from .notices import listing
-from .places import ARCHIVES, COLLECTION, DATA, META, base_name, natural_order
-from .sources import FileBytes, reading
+from .sigmf.fields import core_table, read_document
 
 _MOST_SEARCHED = 1000
 

@@ -6,18 +6,18 @@ from os import PathLike, fspath
 from pathlib import Path
 
 from ..errors import InputError
-from .archive import is_archive
-from .flat_files import RAW_SUFFIXES, open_npy, open_raw
-from .hdf5 import open_hdf5
+from .containers.archive import is_archive
+from .containers.places import ARCHIVES, COLLECTION, DATA, META, Folder
+from .formats.flat_files import RAW_SUFFIXES, open_npy, open_raw
+from .formats.hdf5 import open_hdf5
+from .formats.matlab import open_matlab
+from .formats.sounder import PART_OF_ARRAY
 from .locating import head_of, locate, metadata_of
-from .matlab import open_matlab
 from .notices import doubt, listing, remark
 from .options import Options
-from .places import ARCHIVES, COLLECTION, DATA, META, Folder
 from .recording import Recording, check_antennas, with_notices
-from .sigmf_archive import open_archive
-from .sigmf_collection import open_document
-from .sounder import PART_OF_ARRAY
+from .sigmf.archive import open_archive
+from .sigmf.collection import open_document
 from .stacking import stack
 
 _HDF5 = b"\x89HDF\r\n\x1a\n"

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from ..errors import InputError
-from .fields import check_rate
+from .sigmf.fields import check_rate
 
 
 @dataclass(frozen=True, kw_only=True)

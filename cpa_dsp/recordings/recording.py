@@ -11,8 +11,8 @@ import numpy as np
 from ..air.link import MAX_ANTENNAS, Link, merge_keys
 from ..errors import InputError
 from ..messages import Notice, Stream
-from .labels import Labels
-from .storage import Storage, joined
+from .samples.storage import Storage, joined
+from .sigmf.labels import Labels
 
 CHUNK_BYTES = 5 << 19
 

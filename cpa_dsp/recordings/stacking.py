@@ -9,11 +9,11 @@ import numpy as np
 
 from ..errors import InputError
 from ..messages import Notice
-from .datatypes import Datatype
-from .labels import Labels
 from .notices import VERIFIED, doubt, truncation
 from .recording import Recording
-from .storage import ANTENNAS_AT_ONCE, Run, Storage, interleave
+from .samples.datatypes import Datatype
+from .samples.storage import ANTENNAS_AT_ONCE, Run, Storage, interleave
+from .sigmf.labels import Labels
 
 _Span = tuple[int, int]
 

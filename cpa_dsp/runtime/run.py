@@ -14,10 +14,10 @@ from ..errors import InputError
 from ..messages import Message, Notice
 from .block import Block
 from .failures import Stopped
-from .graph import Graph, OnNotice, Taps
+from .graph.graph import Graph, OnNotice, Taps
+from .graph.plan import MAIN, Plan, make_plan
 from .outcome import Outcome
-from .part import TICK_SECONDS, Layout, Neighbours, Part
-from .plan import MAIN, Plan, make_plan
+from .scheduler.partition import TICK_SECONDS, Layout, Neighbours, Part
 
 
 class _Tap(Block):
@@ -157,10 +157,10 @@ def _neighbours(plan: Plan) -> Neighbours | None:
     if set(plan.homes.values()) == {plan.part}:
         return None
     if plan.part == MAIN:
-        from .children import Children
+        from .processes.children import Children
 
         return Children(plan)
-    from .other_hosts import OtherHosts
+    from .processes.other_hosts import OtherHosts
 
     return OtherHosts(plan)
 

@@ -13,7 +13,7 @@ from ..files.output import check_output, whole_file
 from ..files.packet_file import truth_lines
 from ..messages import Stream
 from ..recordings import RecordingWriter
-from ..recordings.metadata import pair_paths
+from ..recordings.sigmf.metadata import pair_paths
 from .capture import simulate_stream
 from .frame import Traffic
 from .scenario import Scenario

@@ -7,7 +7,7 @@ from ..air.packet import split_seeds
 from ..packets import Packet
 from ..pipeline import decode_graph
 from ..receivers import Receiver
-from ..receivers.names import DEFAULT_EFFORT, DEFAULT_RECEIVER, check_settings
+from ..receivers.settings import DEFAULT_EFFORT, DEFAULT_RECEIVER, check_settings
 from ..simulation import Scenario, simulate, simulate_frame
 
 # What `simulate_frame` applies. Any other setting, also one added later, acts on the sample stream.

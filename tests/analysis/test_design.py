@@ -6,7 +6,7 @@ from click.testing import CliRunner
 
 from cpa_dsp.air.link import Link
 from cpa_dsp.analysis import Cell, find_design
-from cpa_dsp.cli.analyze import command
+from cpa_dsp.cli.commands.analyze import command
 from cpa_dsp.cluster import open_workers
 from cpa_dsp.errors import InputError
 from cpa_dsp.files.link_file import read_link_keys

@@ -7,7 +7,7 @@ from click.testing import CliRunner
 
 from cpa_dsp.air.link import Link
 from cpa_dsp.analysis.downlink import delay_law, deliver, simulate_downlink, uncontaminated
-from cpa_dsp.cli.downlink import command
+from cpa_dsp.cli.commands.downlink import command
 from cpa_dsp.cluster import open_workers
 from cpa_dsp.errors import InputError
 from cpa_dsp.simulation import Scenario, simulate_frame

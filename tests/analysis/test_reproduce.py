@@ -5,7 +5,7 @@ from click.testing import CliRunner
 
 from cpa_dsp.analysis import experiments
 from cpa_dsp.analysis.reproduce import OUTPUTS, Plan
-from cpa_dsp.cli import reproduce
+from cpa_dsp.cli.commands import reproduce
 from cpa_dsp.errors import InputError
 
 TINY = Plan(

@@ -7,7 +7,7 @@ from contextlib import suppress
 
 import pytest
 
-from cpa_dsp.cli.display import SHOWN_AT_ONCE, NoticePrinter, progress_line, status_line
+from cpa_dsp.cli.console.display import SHOWN_AT_ONCE, NoticePrinter, progress_line, status_line
 from cpa_dsp.messages import Notice
 from cpa_dsp.runtime import BlockStats, Outcome
 from tests.support.lab import STREAM

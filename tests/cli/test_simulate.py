@@ -4,7 +4,7 @@ import sigmf
 from click.testing import CliRunner
 
 from cpa_dsp import InputError, Link, Scenario, open_recording, read_packets, simulate
-from cpa_dsp.cli.simulate import command
+from cpa_dsp.cli.commands.simulate import command
 
 
 @pytest.mark.parametrize("datatype", ["cf32_le", "ci16_le"])

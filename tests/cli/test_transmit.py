@@ -7,7 +7,7 @@ import sigmf
 from click.testing import CliRunner
 
 from cpa_dsp import InputError, Packet, decode, open_recording, read_packets
-from cpa_dsp.cli.transmit import command
+from cpa_dsp.cli.commands.transmit import command
 from cpa_dsp.simulation.fading import complex_normal
 from tests.support.front_end import identities
 

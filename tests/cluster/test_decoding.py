@@ -4,7 +4,7 @@ import pytest
 from click.testing import CliRunner
 
 from cpa_dsp.air.link import Link
-from cpa_dsp.cli.decode import command
+from cpa_dsp.cli.commands.decode import command
 from cpa_dsp.cluster import decoding, open_workers
 from cpa_dsp.errors import InputError
 from cpa_dsp.pipeline import decode_graph

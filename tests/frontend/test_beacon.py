@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from cpa_dsp.frontend.beacon import false_alarm_bound
+from cpa_dsp.frontend.sync.beacon import false_alarm_bound
 from cpa_dsp.simulation.fading import complex_normal
 
 

@@ -3,13 +3,13 @@
 import numpy as np
 import pytest
 
-from cpa_dsp.frontend.conditioning import Piece
-from cpa_dsp.frontend.filters import Timing
-from cpa_dsp.frontend.mixing import shift_down
-from cpa_dsp.frontend.monitor import Correction
-from cpa_dsp.frontend.pulse import matched_filter, root_raised_cosine
-from cpa_dsp.frontend.resampling import interpolate
-from cpa_dsp.frontend.search import lag_products, normalise
+from cpa_dsp.frontend.conditioning.monitor import Correction
+from cpa_dsp.frontend.conditioning.stream import Piece
+from cpa_dsp.frontend.filters.decimating import Timing
+from cpa_dsp.frontend.filters.mixing import shift_down
+from cpa_dsp.frontend.filters.pulse import matched_filter, root_raised_cosine
+from cpa_dsp.frontend.filters.resampling import interpolate
+from cpa_dsp.frontend.sync.search import lag_products, normalise
 from cpa_dsp.messages import as_complex
 from cpa_dsp.simulation.fading import complex_normal
 from tests.support.front_end import SHAPED, as_int16

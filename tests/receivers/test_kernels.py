@@ -6,15 +6,22 @@ import numpy as np
 import pytest
 from scipy import stats
 
+from cpa_dsp._kernels import blas, vectors
+from cpa_dsp._kernels import shuffles as moves
 from cpa_dsp.air.packet import build_packets, data_symbols
 from cpa_dsp.air.symbols import pilot_book
 from cpa_dsp.messages import as_complex
-from cpa_dsp.receivers import blas, denoise, first_pass, known, moves, rowspace, vectors
-from cpa_dsp.receivers.compression import compress, noise_bound
-from cpa_dsp.receivers.crowding import unevenness
+from cpa_dsp.receivers import first_pass
+from cpa_dsp.receivers.first_pass import FrameSamples as Heard
 from cpa_dsp.receivers.layout import layout_of
-from cpa_dsp.receivers.ledger import CARRIER, DELAY, new_ledger, record
-from cpa_dsp.receivers.residue import new_residue, noise_floor, survey
+from cpa_dsp.receivers.residual.noise_tests import unevenness
+from cpa_dsp.receivers.residual.slots import new_residual as new_residue
+from cpa_dsp.receivers.residual.slots import noise_floor, survey
+from cpa_dsp.receivers.sic import burst_model as known
+from cpa_dsp.receivers.sic.decoded import CARRIER, DELAY, record
+from cpa_dsp.receivers.sic.decoded import no_packets as new_ledger
+from cpa_dsp.receivers.subspace import denoise, rowspace
+from cpa_dsp.receivers.subspace.compression import compress, noise_bound
 from tests.support.frames import SMALL, frame_of, gaussian
 
 ONE_SLOT = replace(SMALL, slots=1, replicas=1)
@@ -167,7 +174,7 @@ def test_residue(found):
     received, bursts, ledger = slot_with_known(ONE_SLOT, 64, 6, found)
     layout = layout_of(ONE_SLOT)
     residue = new_residue(layout, [False])
-    survey(layout, ledger, first_pass.Heard(*first_pass.as_words(ONE_SLOT, received[None]), 1.0), residue)
+    survey(layout, ledger, Heard(*first_pass.as_words(ONE_SLOT, received[None]), 1.0), residue)
     rest = received.T - received.T @ np.linalg.pinv(bursts[:found]) @ bursts[:found]
     close(residue.left[0], np.mean(np.abs(rest[:, 8:24]) ** 2) * 128 / (128 - found), 1e-3)
     close(residue.pilot_level[0], np.mean(np.abs(rest[:, :8] @ pilot_book(8).conj().T) ** 2, axis=0) / 8, 0.2)

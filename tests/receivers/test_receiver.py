@@ -5,7 +5,7 @@ import pytest
 
 from cpa_dsp import InputError, Link
 from cpa_dsp.receivers import Receiver
-from cpa_dsp.receivers.names import RECEIVERS
+from cpa_dsp.receivers.settings import RECEIVERS
 from tests.support.frames import SETUP_A, SMALL, decode_frame, decoded, frame_of, gaussian
 
 SETUP_C = Link(slots=11, slot_length=512, pilots=128, replicas=2)

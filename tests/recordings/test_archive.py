@@ -10,7 +10,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from cpa_dsp.errors import InputError
-from cpa_dsp.recordings import archive, open_recording
+from cpa_dsp.recordings import open_recording
+from cpa_dsp.recordings.containers import archive
 from tests.support.sigmf_files import noise, write_collection, write_pair
 
 DATA = noise(3000, 3)

@@ -5,7 +5,7 @@ import sigmf
 from cpa_dsp.errors import InputError
 from cpa_dsp.recordings import open_recording
 from cpa_dsp.recordings.converting import convert, fitting_scale
-from cpa_dsp.recordings.datatypes import CI16, Datatype
+from cpa_dsp.recordings.samples.datatypes import CI16, Datatype
 from tests.support.sigmf_files import noise, write_pair
 
 DATA = noise(10000, 2)

@@ -4,7 +4,7 @@ import sigmf
 
 from cpa_dsp.errors import InputError
 from cpa_dsp.recordings import open_recording
-from cpa_dsp.recordings.datatypes import Datatype
+from cpa_dsp.recordings.samples.datatypes import Datatype
 from tests.support.sigmf_files import write_pair
 
 WIDE = [

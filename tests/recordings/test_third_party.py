@@ -8,8 +8,8 @@ import scipy.io
 from cpa_dsp.errors import InputError
 from cpa_dsp.recordings import open_recording
 from cpa_dsp.recordings.converting import convert
-from cpa_dsp.recordings.datatypes import Datatype
 from cpa_dsp.recordings.description import describe
+from cpa_dsp.recordings.samples.datatypes import Datatype
 
 
 def test_every_recording_opens_or_is_refused_for_its_known_reason(shared):

@@ -11,7 +11,7 @@ import pytest
 from cpa_dsp.errors import RunError
 from cpa_dsp.messages import Samples
 from cpa_dsp.runtime import Block, Graph
-from cpa_dsp.runtime.node import usable_cores
+from cpa_dsp.runtime.scheduler.node import usable_cores
 from tests.support import lab
 
 

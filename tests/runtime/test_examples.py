@@ -6,7 +6,7 @@ import pytest
 
 from cpa_dsp.files.packet_file import read_packets
 from cpa_dsp.runtime import Graph
-from cpa_dsp.runtime.graph_file import assign
+from cpa_dsp.runtime.graph.file import assign
 from tests.support.running import free_ports
 
 SCENARIO = {"antennas": 16, "users": 60, "frames": 3, "seed": 5}

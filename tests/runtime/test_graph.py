@@ -11,9 +11,9 @@ from cpa_blocks import PacketSink
 from cpa_dsp.air.link import Link
 from cpa_dsp.errors import InputError
 from cpa_dsp.runtime import Graph
-from cpa_dsp.runtime.graph_file import assign, ready_made_graphs
-from cpa_dsp.runtime.plan import make_plan
-from cpa_dsp.runtime.settings import Typed, convert
+from cpa_dsp.runtime.graph.file import assign, ready_made_graphs
+from cpa_dsp.runtime.graph.plan import make_plan
+from cpa_dsp.runtime.graph.settings import Typed, convert
 from tests.support import lab
 
 GOOD = """version = 1

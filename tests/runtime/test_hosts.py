@@ -10,14 +10,14 @@ import zmq
 
 from cpa_dsp.errors import InputError, RunError
 from cpa_dsp.runtime import Graph
-from cpa_dsp.runtime.curve import write_key_file
-from cpa_dsp.runtime.envelopes import End, Hello
-from cpa_dsp.runtime.graph_file import assign
-from cpa_dsp.runtime.hosts import bind_address
-from cpa_dsp.runtime.other_hosts import run_name
+from cpa_dsp.runtime.graph.file import assign
+from cpa_dsp.runtime.graph.hosts import bind_address
+from cpa_dsp.runtime.graph.spec import Host
+from cpa_dsp.runtime.processes.other_hosts import run_name
 from cpa_dsp.runtime.run import Run
-from cpa_dsp.runtime.spec import Host
-from cpa_dsp.runtime.wire import encode_header
+from cpa_dsp.runtime.transport.curve import write_key_file
+from cpa_dsp.runtime.transport.envelopes import End, Hello
+from cpa_dsp.runtime.transport.wire import encode_header
 from tests.support.running import cpa_run, free_ports, wait_for, write_graph
 
 
@@ -200,7 +200,9 @@ def test_loopback_is_told_from_the_rest(bind, loopback):
 
 
 def test_binding_beyond_loopback_warns_unless_there_are_keys(graph, keyed, monkeypatch):
-    monkeypatch.setattr("cpa_dsp.runtime.other_hosts.bind_address", lambda host: (host.address, False))
+    monkeypatch.setattr(
+        "cpa_dsp.runtime.processes.other_hosts.bind_address", lambda host: (host.address, False)
+    )
     for one, topics in ((graph, ["no_curve", "waiting"]), (keyed, ["waiting"])):
         with Run(one, host="radio") as run:
             wait_for(lambda run=run: "waiting" in run.outcome().notices)

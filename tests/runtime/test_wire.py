@@ -15,8 +15,14 @@ from hypothesis.extra import numpy as hnp
 from msgspec.msgpack import Ext
 
 from cpa_dsp import messages
-from cpa_dsp.runtime.envelopes import Data
-from cpa_dsp.runtime.wire import Malformed, decode_header, decode_message, encode_header, encode_message
+from cpa_dsp.runtime.transport.envelopes import Data
+from cpa_dsp.runtime.transport.wire import (
+    Malformed,
+    decode_header,
+    decode_message,
+    encode_header,
+    encode_message,
+)
 from tests.support.lab import LINK, STREAM, packets
 
 

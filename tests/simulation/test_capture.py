@@ -6,7 +6,7 @@ import pytest
 
 from cpa_dsp import InputError, Scenario, open_recording, simulate
 from cpa_dsp.air.symbols import beacon_symbols
-from cpa_dsp.frontend.pulse import root_raised_cosine
+from cpa_dsp.frontend.filters.pulse import root_raised_cosine
 from cpa_dsp.simulation import simulate_frame
 from cpa_dsp.simulation.capture import simulate_stream
 from cpa_dsp.simulation.faults import ArrayFaults

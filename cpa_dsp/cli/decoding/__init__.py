@@ -1,0 +1,1 @@
+"""The parts of `cpa decode` beside its graph."""

@@ -1,0 +1,50 @@
+"""The flags that give link parameters, shared by every command that needs a link."""
+
+from collections.abc import Callable
+from functools import wraps
+from pathlib import Path
+from typing import Any
+
+import click
+
+from ...air.link import CODES, KEYS, WAVEFORMS, Link, merge_keys
+from ...files.link_file import read_link_keys
+
+DEFAULT_KEYS = {"slots": 40, "slot_length": 256, "pilots": 32, "replicas": 2}
+_RRC_DEFAULTS = {"samples_per_symbol": 2, "rolloff": 0.35}
+
+_OPTIONS = [
+    click.option(
+        "--link", "link_file", type=click.Path(path_type=Path), help="A link file; flags win over it."
+    ),
+    click.option("--slots", type=int, help="Slots in a frame (Δ)."),
+    click.option("--slot-length", type=int, help="Symbols in a slot (L)."),
+    click.option("--pilots", type=int, help="Pilot sequences, and symbols in each (τ)."),
+    click.option("--replicas", type=int, help="Each user sends in exactly this many slots."),
+    click.option("--activity", type=float, help="Or: each user sends in a slot with this probability."),
+    click.option("--code", type=click.Choice(CODES), help="The channel code."),
+    click.option("--beacon-length", type=int, help="Beacon symbols before each frame."),
+    click.option("--waveform", type=click.Choice(WAVEFORMS), help="One sample a symbol, or shaped pulses."),
+    click.option("--samples-per-symbol", type=int, help="For rrc: 2 or more."),
+    click.option("--rolloff", type=float, help="For rrc: above 0, at most 1."),
+]
+
+
+def link_options(command: Callable[..., None]) -> Callable[..., None]:
+    """Add the flags. The command gets `link_keys`, the file's keys under the flags', and `link_file`."""
+
+    @wraps(command)
+    def with_keys(*, link_file: Path | None, **arguments: Any) -> None:
+        flags = {name: arguments.pop(name) for name in KEYS}
+        keys = merge_keys(read_link_keys(link_file) if link_file else {}, flags)
+        command(link_keys=keys, link_file=link_file, **arguments)
+
+    for option in reversed(_OPTIONS):
+        with_keys = option(with_keys)
+    return with_keys
+
+
+def link_with_defaults(link_keys: dict[str, Any], defaults: dict[str, Any] = DEFAULT_KEYS) -> Link:
+    """Build the link of a command that makes a signal, where every parameter has a default."""
+    shaped = merge_keys(defaults, link_keys).get("waveform") == "rrc"
+    return Link.from_keys(_RRC_DEFAULTS if shaped else {}, defaults, link_keys)

@@ -1,0 +1,53 @@
+"""The flags that describe a simulated crowd, channel and array."""
+
+from collections.abc import Callable
+from dataclasses import fields
+from functools import wraps
+from pathlib import Path
+from typing import Any
+
+import click
+from click.core import ParameterSource
+
+from ...simulation import Scenario
+
+_FLAGS: dict[str, tuple[Any, str]] = {
+    "antennas": (int, "Antennas in the array (M); with --channel-file, all that it has."),
+    "users": (int, "Users in each frame (K), each with one packet."),
+    "snr_db": (float, "Per user, antenna and symbol; inf for no noise."),
+    "seed": (int, "The same seed gives the same result."),
+    "channel_file": (click.Path(path_type=Path), "Measured channels: a .npy of (positions, antennas)."),
+    "rician_db": (float, "Rician fading with this K-factor, in place of Rayleigh."),
+    "correlation": (float, "Of the fading on neighbouring antennas, from 0 to 1."),
+    "fixed_channels": (bool, "Keep each user's channel for the whole frame."),
+    "near_far_db": (float, "Users' powers lie within ± this."),
+    "user_offset": (float, "Users' carriers lie within ± this many cycles a symbol."),
+    "user_delay": (float, "Users' timing lies within ± this many symbols (rrc)."),
+    "silence": (int, "From half this many samples to this many before each frame (needs a beacon)."),
+    "carrier_offset": (float, "Common to all senders, in cycles a symbol."),
+    "clock_ppm": (float, "The error of the array's sample clock (rrc)."),
+    "skew": (float, "Antennas' delays lie within ± this many samples."),
+    "gain_spread_db": (float, "Antennas' gains lie within ± this."),
+    "dc": (float, "Each antenna's DC offset, where a user's symbol has size 1."),
+    "dead_antennas": (int, "This many antennas give zeros."),
+    "adc_bits": (int, "Quantise I and Q to this many bits."),
+}
+
+
+def scenario_options(command: Callable[..., None]) -> Callable[..., None]:
+    """Add the flags. The command gets `scenario_keys`, those that were given, for `Scenario.from_keys`."""
+
+    @wraps(command)
+    def with_keys(**arguments: Any) -> None:
+        source = click.get_current_context().get_parameter_source
+        values = {name: arguments.pop(name) for name in _FLAGS}
+        given = {name: value for name, value in values.items() if source(name) != ParameterSource.DEFAULT}
+        command(scenario_keys=given, **arguments)
+
+    defaults = {field.name: field.default for field in fields(Scenario)}
+    for name, (kind, text) in reversed(_FLAGS.items()):
+        flag = "--" + name.replace("_", "-")
+        with_keys = click.option(flag, type=kind, is_flag=kind is bool, default=defaults[name], help=text)(
+            with_keys
+        )
+    return with_keys

@@ -1,0 +1,1 @@
+"""Mending an imperfect array: DC, gains and faulty antennas."""

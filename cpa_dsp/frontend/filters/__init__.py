@@ -1,0 +1,1 @@
+"""Mixing, matched filtering and resampling."""

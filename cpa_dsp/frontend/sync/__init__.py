@@ -1,0 +1,1 @@
+"""Finding frames, and following their carrier and clock."""

@@ -1,0 +1,175 @@
+"""Frames with a beacon: they may begin anywhere."""
+
+import math
+from collections.abc import Iterable, Iterator
+from functools import partial
+
+import numpy as np
+
+from ...air.link import Link
+from ...messages import Notice, as_complex
+from ..buffer import SampleBuffer
+from .beacon import Beacon, BeaconEstimator
+from .numbering import RECOVERED_FRAMES, FrameCounter
+from .reader import FrameReader, Step
+from .reporter import Reporter
+from .scanner import Scanner
+from .skew import SkewEstimate
+from .slots import SlotBatch, batch_slots
+
+_PATIENCE = 1 << 22  # samples, or 16 frames if that is more, before a live user hears of no beacon
+_KEPT_FRAMES = RECOVERED_FRAMES + 1  # behind the search, in case their beacons were lost
+
+
+class BeaconFramer:
+    """Finds the frames of a stream, and gives the slots of those numbered `wanted`.
+
+    Two things go on side by side: the search, which never stops, and the reading of the current frame.
+    Their steps run in the order in which their last samples lie, and read no further. So the result
+    does not depend on how the samples arrive, and a frame never waits for samples far beyond its end.
+    """
+
+    def __init__(self, link: Link, antennas: int, wanted: range, source_step: float) -> None:
+        self._link, self._wanted, self._most_slots = link, wanted, batch_slots(link, antennas)
+        self._buffer = SampleBuffer()
+        self._skews = SkewEstimate(link, antennas)
+        self._scanner = Scanner(link, self._buffer, self._skews)
+        self._estimator = BeaconEstimator(link, self._skews)
+        self._reader = FrameReader(link, self._buffer, self._skews)
+        self._reporter = Reporter(link, source_step)
+        self._margin = self._scanner.before + self._estimator.margin
+        self._beacon_samples = link.beacon_length * link.samples_per_symbol
+        self._first: int | None = None
+        self._searched = 0
+        self._patience = max(_PATIENCE, 16 * link.frame_samples)
+        self._end = math.inf
+
+    def push(self, start: int, data: np.ndarray) -> Iterator[SlotBatch | Notice]:
+        """Take samples (n, M) from index `start` on."""
+        self._buffer.append(start, data)
+        if self._first is None:
+            if not len(data):
+                return
+            self._first, self._scanner.position = start, start - self._margin
+            self._counter = FrameCounter(self._link, start, self._reporter)
+        yield from self._batched(self._advance(self._buffer.end))
+        length = self._link.frame_samples
+        position = self._scanner.position
+        keep = min(position, max(position - _KEPT_FRAMES * length, self._counter.time + length))
+        if self._reader.is_reading:
+            keep = min(keep, self._reader.needs()[0])
+        self._buffer.discard_before(int(keep) - 2 * self._margin)
+
+    def finish(self) -> Iterator[SlotBatch | Notice]:
+        if self._first is None:
+            return
+        self._end = self._buffer.end
+        yield from self._batched(self._advance(math.inf))
+        for frame, time in self._counter.last_missed():
+            yield from self._batched(self._recover(frame, time, math.inf))
+        if self._counter.number < 0:
+            yield self._reporter.no_beacon(self._buffer.end - self._first)
+        yield from self._reporter.beyond_the_end(self._wanted, self._counter.number + 1)
+
+    @property
+    def is_done(self) -> bool:
+        """The last frame wanted has been given, or a gap has taken it."""
+        return (
+            self._first is not None
+            and self._counter.number + (not self._reader.is_reading) >= self._wanted.stop
+        )
+
+    def _advance(self, end: float) -> Iterator[Step | Notice]:
+        while not self.is_done:
+            search_due = self._scanner.needs_until + self._estimator.margin
+            can_search = self._scanner.position < self._buffer.end
+            if self._reader.is_reading and ((due := self._reader.needs()[1]) <= search_due or not can_search):
+                if due > end:
+                    return
+                yield self._reader.step()
+            elif can_search and search_due <= end:
+                yield from self._search_block(search_due)
+            else:
+                return
+
+    def _search_block(self, due: int) -> Iterator[Step | Notice]:
+        position, margin = self._scanner.position, self._estimator.margin
+        present, _ = self._buffer.run_from(position)
+        if present >= due + self._margin:
+            self._counter.add_gap(position, present)
+            self._scanner.position = present - self._margin
+            return
+        for start, stop in self._buffer.holes(max(position, self._first or 0), min(due, self._buffer.end)):
+            self._counter.add_gap(start, stop)
+        for candidate in self._scanner.scan():
+            if self._counter.number < 0 or candidate - self._counter.time > self._beacon_samples / 2 + margin:
+                window = self._buffer.read(candidate - margin, candidate + self._beacon_samples + margin)
+                if beacon := self._estimator.examine(window, candidate):
+                    yield from self._begin_frame(beacon)
+        before, self._searched = self._searched, self._searched + self._scanner.position - position
+        if self._counter.number < 0 and before < self._patience <= self._searched:
+            yield self._reporter.no_beacon(self._searched, so_far=True)
+
+    def _begin_frame(self, beacon: Beacon) -> Iterator[Step | Notice]:
+        while self._reader.is_reading:
+            yield self._reader.step(cut=beacon.time)
+        self._reader.tune(beacon)
+        if self._counter.number < 0:
+            yield self._reporter.first_beacon(beacon)
+        for item in self._counter.count(beacon.time, partial(self._holds_signal, beacon)):
+            if isinstance(item, Notice):
+                yield item
+            else:
+                yield from self._recover(*item, beacon.time)
+        self._reader.begin(self._counter.number, beacon.time)
+        self._scanner.enter_frame(beacon)
+
+    def _kept_slots(self, time: float) -> range:
+        """Return where the slots of a frame at `time` begin, if it is recent enough to be in the buffer."""
+        link, start = self._link, round(time) + self._beacon_samples
+        if start < self._scanner.position - _KEPT_FRAMES * link.frame_samples:
+            return range(0)
+        return range(start, round(time) + link.frame_samples, link.slot_length * link.samples_per_symbol)
+
+    def _holds_signal(self, beacon: Beacon, time: float) -> bool:
+        """Say whether a slot of a frame at `time` has twice the power of the noise in `beacon`."""
+
+        def power(start: int, length: int) -> float:
+            return float(
+                as_complex(self._buffer.read(start, start + length)).astype(complex).var(axis=0).sum()
+            )
+
+        middle = power(round(beacon.time) + self._beacon_samples // 4, self._beacon_samples // 2)
+        noise = middle / (1 + beacon.snr / self._link.samples_per_symbol)
+        slots = self._kept_slots(time)
+        # Only the middle of each slot counts, since the frames around it spill over its ends.
+        return any(power(start + slots.step // 4, slots.step // 2) > 2 * noise for start in slots)
+
+    def _recover(self, frame: int, time: float, cut: float) -> Iterator[Step]:
+        """Read a frame whose beacon was lost, if it has a whole slot."""
+        slots = self._kept_slots(time)
+        if any(not self._buffer.holes(start, start + slots.step) for start in slots):
+            self._reader.begin(frame, time)
+            while self._reader.is_reading:
+                yield self._reader.step(cut)
+
+    def _batched(self, items: Iterable[Step | Notice]) -> Iterator[SlotBatch | Notice]:
+        steps: list[Step] = []
+        for item in items:
+            follows = (
+                isinstance(item, Step) and steps and item.first == steps[-1].first + len(steps[-1].times)
+            )
+            if not follows or sum(len(step.times) for step in steps) >= self._most_slots:
+                yield from self._send(steps)
+                steps = []
+            if isinstance(item, Notice):
+                yield item
+            elif item.first // self._link.slots in self._wanted:
+                steps.append(item)
+        yield from self._send(steps)
+
+    def _send(self, steps: list[Step]) -> Iterator[SlotBatch | Notice]:
+        if steps:
+            batch = self._reader.batch(steps)
+            yield batch
+            yield from self._reporter.damage(batch, self._end)

@@ -1,0 +1,116 @@
+"""Following the symbol clock through a frame, from the slots themselves.
+
+A pulse with a rolloff carries the same data at both edges of its band, a symbol rate apart. The phase
+between the two edges is the symbol timing, whatever the data, the channels and the carrier offset.
+"""
+
+import math
+
+import numpy as np
+
+from ...air.link import Link
+from ..filters.decimating import Filter, Timing
+from .skew import SkewEstimate
+
+_EDGE_SPAN = 1.5  # of 1/rolloff symbols on each side; the outputs lie as far apart
+_SIGNIFICANT = 12.0
+_MOST_COHERENCE = 0.9
+_CLOCK_PRIOR = 30e-6
+_CLOCK_WANDER = 1e-8  # for each √symbol
+_GOOD_ENOUGH = 0.005  # symbols of doubt, below which no measurement is made
+_JUMP = 0.1  # symbols
+_BEACON_ERROR = 0.03  # symbols by which the users as a whole may miss the beacon's time
+_JITTER = 0.002, 0.02  # symbols by which the users of a few slots may miss the mean: least, and at first
+
+
+class BandEdges:
+    """Measures each antenna's symbol timing."""
+
+    def __init__(self, rolloff: float, oversampling: int) -> None:
+        span = min(math.ceil(_EDGE_SPAN / rolloff), 32)
+        edge = (np.arange(32) + 0.5) / 32 - 0.5  # of the rolloff, about half the symbol rate
+        # Each edge is weighted by the pulse's spectrum at the other, so that the two come out alike.
+        weights = np.cos(np.pi * edge) * np.sin(np.pi / 2 * (edge + 0.5)) / len(edge)
+
+        def upper_edge(offsets: np.ndarray) -> np.ndarray:
+            return np.exp(2j * np.pi * np.outer(offsets / oversampling, 0.5 + rolloff * edge)) @ weights
+
+        self._period, self._hop = oversampling, span * oversampling
+        self._even = Filter(lambda offsets: upper_edge(offsets).real, self._hop, 1)
+        self._odd = Filter(lambda offsets: upper_edge(offsets).imag, self._hop, 1)
+
+    def measure(self, window: np.ndarray, start: int, time: float, symbols: int) -> tuple[np.ndarray, int]:
+        """Return (M,) coherences ρ·exp(2πi·delay/T) for symbols expected from `time` on, and their count."""
+        count, antennas = symbols * self._period // self._hop - 1, window.shape[1]
+        if count < 1:
+            return np.zeros(antennas, np.complex128), 0
+        timing = Timing(float(round(time) + self._hop), np.zeros(antennas))
+        both = np.empty((2, count, antennas), np.complex64)
+        self._even.apply(window, start, timing, self._hop, both[0])
+        self._odd.apply(window, start, timing, self._hop, both[1])
+        parts = both.view(np.float32).astype(np.float64)
+        even, odd, cross = (
+            np.einsum("nj,nj->j", parts[a], parts[b]).reshape(-1, 2).sum(axis=1)
+            for a, b in ((0, 0), (1, 1), (0, 1))
+        )
+        heard = np.isfinite(even + odd) & (even + odd > 0)
+        coherences = np.zeros(antennas, np.complex128)
+        coherences[heard] = ((even - odd)[heard] + 2j * cross[heard]) / (even + odd)[heard]
+        return coherences * np.exp(2j * np.pi * (round(time) - time) / self._period), count
+
+
+class SymbolClock:
+    """A Kalman filter on the time of the next symbol and the sample clock's error, which outlasts a frame."""
+
+    def __init__(self, link: Link, skews: SkewEstimate) -> None:
+        self.time = 0.0
+        self.error = 0.0
+        """The share by which a symbol takes more samples than it should."""
+        self._period, self._skews = link.samples_per_symbol, skews
+        self._edges = BandEdges(link.rolloff, self._period) if link.rolloff else None
+        self._covariance = np.diag([0.0, _CLOCK_PRIOR**2])  # of the time in symbols, and of the error
+        self._jitter = _JITTER[1] ** 2
+
+    def restart(self, time: float) -> None:
+        self.time = time
+        self._covariance = np.diag([_BEACON_ERROR**2, self._covariance[1, 1]])
+
+    def samples_in(self, symbols: float) -> float:
+        return symbols * self._period * (1 + self.error)
+
+    def advance(self, symbols: int) -> None:
+        self.time += self.samples_in(symbols)
+        step = np.array([[1.0, symbols], [0.0, 1.0]])
+        self._covariance = step @ self._covariance @ step.T + np.diag([0, symbols * _CLOCK_WANDER**2])
+
+    def observe(self, window: np.ndarray, start: int, symbols: int) -> None:
+        """Refine the time, the clock's error and the skews from the samples of the next `symbols`."""
+        if (
+            self._edges is None
+            or self._covariance[0, 0] + symbols**2 * self._covariance[1, 1] < _GOOD_ENOUGH**2
+        ):
+            return
+        middle = self.time + self._period * self.error * symbols / 2
+        coherences, count = self._edges.measure(window, start, middle, symbols)
+        antennas = np.count_nonzero(coherences)
+        common = np.vdot(np.exp(2j * np.pi * self._skews.skews / self._period), coherences) / max(antennas, 1)
+        if abs(common) ** 2 * count * antennas < _SIGNIFICANT:
+            return
+        strength = min(abs(common), _MOST_COHERENCE)
+        precision = 2 * count * strength / (1 - strength**2)
+        self._skews.add_slots(precision * coherences * (abs(common) / common))
+        variance = 1 / (precision * strength * antennas * (2 * np.pi) ** 2)
+        self._correct(float(np.angle(common)) / (2 * np.pi), variance, symbols / 2)
+
+    def _correct(self, late: float, variance: float, ahead: float) -> None:
+        """Take the measurement that the symbol `ahead` of the next is `late` symbols late."""
+        view = np.array([1.0, ahead])
+        if late**2 > max(_JUMP**2, 16 * (view @ self._covariance @ view + variance + self._jitter)):
+            self._covariance[0, 0] += late**2  # samples were lost, which says nothing about the clock
+        shared = self._covariance @ view
+        expected = view @ shared + variance
+        self._jitter = max(0.9 * self._jitter + 0.1 * min(late**2 - expected, 0.01), _JITTER[0] ** 2)
+        gain = shared / (expected + self._jitter)
+        self.time += float(gain[0]) * late * self._period
+        self.error += float(gain[1]) * late
+        self._covariance = self._covariance - np.outer(gain, shared)

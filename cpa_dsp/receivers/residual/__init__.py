@@ -1,0 +1,1 @@
+"""What cancellation has left in a frame: noise, or users that are still undecoded."""

@@ -1,0 +1,90 @@
+"""What is known of one frame's slots while a receiver works on them: the noise, and what is left in each."""
+
+import numpy as np
+
+from ..first_pass import FrameSamples, load_slot
+from ..layout import Layout
+from ..sic.burst_model import refine_offsets
+from ..sic.decoded import DecodedPackets
+from ..subspace.compression import noise_bound
+from .noise_tests import channels_differ, is_crowded
+from .slots import new_residual, noise_floor, survey, undecoded_power
+
+_POLISHES = 3
+_PROBED_SLOTS, _PROBED_ANTENNAS = 8, 32
+
+
+def _gain(power: np.ndarray, antennas: int) -> float:
+    """Return the factor that brings a typical slot to unit power, well inside single precision's range."""
+    levels = np.sort(power.sum(axis=1))
+    levels = levels[levels > 0]
+    return min(float(antennas / levels[len(levels) // 2]) ** 0.5, 1e38) if len(levels) else 1.0
+
+
+class Frame:
+    """`words` and `antennas` are from `as_words`, and `power` is the first pass's g."""
+
+    def __init__(
+        self,
+        layout: Layout,
+        decoded: DecodedPackets,
+        words: np.ndarray,
+        antennas: int,
+        power: np.ndarray,
+        damaged: np.ndarray,
+    ) -> None:
+        self.layout, self.decoded = layout, decoded
+        self.samples = FrameSamples(words, antennas, _gain(power, antennas))
+        self.residual = new_residual(layout, damaged)
+        self.signal = survey(layout, decoded, self.samples, self.residual)
+        """For each slot, whether more than noise showed in it at the last survey."""
+        self._noise_bound = np.inf
+
+    def survey(self) -> None:
+        """Bring every slot's residual up to date."""
+        self.signal = survey(self.layout, self.decoded, self.samples, self.residual)
+
+    def noise(self, check_slot: int | None = None) -> float:
+        """Estimate σ² from the idle pilots, and from a slot's weakest directions in case none is idle."""
+        whole = ~self.residual.damaged
+        if check_slot is not None and whole[check_slot]:
+            self._noise_bound = min(self._noise_bound, noise_bound(load_slot(self.samples, check_slot)))
+        return min(noise_floor(self.residual.pilot_level[whole], self.samples.antennas), self._noise_bound)
+
+    def undecoded_power(self, crowded: bool = False) -> np.ndarray:
+        self.survey()
+        if not (crowded or self.signal.any()):
+            return np.zeros(self.layout.slots)
+        return undecoded_power(self.residual, self.signal, self.noise(), crowded)
+
+    def polish(self) -> None:
+        """Where little is left in a slot, see that it is not for want of refining its users' offsets."""
+        for _ in range(_POLISHES):
+            left = self.undecoded_power()
+            slots = np.flatnonzero((left > 0) & (left < self.residual.found / 4)).tolist()
+            self.residual.known[slots] = -1  # their users may also have moved in other slots
+            if not sum(
+                refine_offsets(self.layout, self.decoded, n, load_slot(self.samples, n)) for n in slots
+            ):
+                return
+
+    def verdict(self) -> tuple[np.ndarray, float]:
+        """After a survey, return each slot's undecoded power, and the frame's whole power."""
+        if self.signal.any():
+            self.polish()
+            self.survey()
+        left = self.undecoded_power(self._seems_crowded())
+        return left, float(self.residual.found.sum() + self.residual.left.sum())
+
+    def _seems_crowded(self) -> bool:
+        """Look for a crowd that passes for noise, in a frame that gave next to nothing."""
+        residual, whole = self.residual, np.flatnonzero(~self.residual.damaged)
+        if not (self.decoded.used[0] < len(whole) / 4 and residual.found.sum() < residual.left.sum() / 8):
+            return False
+        pool = whole[~self.signal[whole]] if self.signal[whole].mean() < 0.5 else whole
+        if is_crowded(residual.unevenness[pool], np.full(len(pool), self.layout.pilots - 1)):
+            return True
+        probed = [
+            load_slot(self.samples, slot)[:, :_PROBED_ANTENNAS] for slot in pool[:_PROBED_SLOTS].tolist()
+        ]
+        return not self.decoded.used[0] and channels_differ(np.array(probed))

@@ -1,0 +1,1 @@
+"""Successive interference cancellation: the decoded packets, and their removal from the slots."""

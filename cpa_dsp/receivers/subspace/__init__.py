@@ -1,0 +1,1 @@
+"""Semi-blind separation of the users that are left in a slot."""

@@ -1,0 +1,1 @@
+"""Where a recording's bytes lie: folders, archives and compressed streams."""

@@ -1,0 +1,1 @@
+"""The readers of other recorders' files, one format a file."""

@@ -1,0 +1,90 @@
+"""HDF5 files: RENEW's traces, MATLAB 7.3, and any other that holds an array of samples."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ...errors import InputError
+from ..options import Options
+from ..recording import Recording
+from ..samples.arrays import array_recording, array_storage, choose_array, interpret
+from .matlab import NUMERIC_CLASSES
+from .sounder import is_trace, open_trace, trace_dataset
+
+MAX_CHUNK_BYTES = 1 << 30  # HDF5 unpacks a compressed chunk whole
+_CACHE_BYTES = 64 << 20
+
+
+@contextmanager
+def _parsing(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except InputError:
+        raise
+    except (OSError, RuntimeError, KeyError, ValueError, TypeError) as error:
+        raise InputError(
+            f"{path} is a damaged or unfinished HDF5 file ({error}); copy or record it again"
+        ) from None
+
+
+@dataclass(frozen=True)
+class _Boxes:
+    """Boxes of a dataset. MATLAB's have their axes reversed."""
+
+    path: Path
+    dataset: Any
+    is_matlab: bool
+
+    def __call__(self, box: tuple[slice, ...]) -> np.ndarray:
+        with _parsing(self.path):
+            return self.dataset[(..., *box[::-1])].T if self.is_matlab else self.dataset[box]
+
+
+def open_hdf5(path: Path, options: Options, is_matlab: bool) -> Recording:
+    try:
+        import h5py
+    except ImportError:
+        raise InputError(
+            f"{path} is an HDF5 file, which needs the h5py package; install it with `pip install h5py`"
+        ) from None
+    with _parsing(path):
+        file = h5py.File(path, "r", locking=False, rdcc_nbytes=_CACHE_BYTES)
+        datasets: dict[str, Any] = {}
+
+        def note(name: str, item: Any) -> None:
+            if isinstance(item, h5py.Dataset) and item.shape and (not is_matlab or _is_numeric(name, item)):
+                datasets[name] = item
+
+        file.visititems(note)  # follows no link to another file
+        shapes = {name: dataset.shape[:: -1 if is_matlab else 1] for name, dataset in datasets.items()}
+        key = choose_array(path, shapes, trace_dataset(shapes, options.select))
+        name, dataset = f"{path}:{key}", datasets[key]
+        _check_storage(name, dataset)
+        fetch = _Boxes(path, dataset, is_matlab)
+        if is_trace(key, dataset.shape):
+            return open_trace(path, name, dataset, fetch, options)
+        axes, datatype = interpret(name, shapes[key], dataset.dtype, options.antenna_axis, is_matlab)
+    form = "MATLAB file" if is_matlab else "HDF5 array"
+    return array_recording(name, form, path, axes, array_storage(fetch, axes, datatype))
+
+
+def _is_numeric(name: str, dataset: Any) -> bool:
+    kind = dataset.attrs.get("MATLAB_class", "double")
+    is_listed = not name.startswith("#") and "MATLAB_empty" not in dataset.attrs
+    return is_listed and (kind.decode() if isinstance(kind, bytes) else kind) in NUMERIC_CLASSES
+
+
+def _check_storage(name: str, dataset: Any) -> None:
+    if dataset.external or dataset.is_virtual:
+        raise InputError(f"{name} keeps its samples in other files, which are not followed; repack it as one")
+    if (
+        dataset.compression
+        and np.prod(dataset.chunks, dtype=float) * dataset.dtype.itemsize > MAX_CHUNK_BYTES
+    ):
+        raise InputError(
+            f"{name} is compressed in pieces above {MAX_CHUNK_BYTES >> 20} MiB; repack it in smaller ones"
+        )

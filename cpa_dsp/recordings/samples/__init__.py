@@ -1,0 +1,1 @@
+"""How samples are typed and laid out in a file."""

@@ -1,0 +1,1 @@
+"""SigMF: pairs, collections and archives, read leniently and written strictly."""

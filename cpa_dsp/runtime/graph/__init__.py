@@ -1,0 +1,1 @@
+"""Describing, loading and checking a flowgraph."""

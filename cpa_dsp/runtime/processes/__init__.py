@@ -1,0 +1,1 @@
+"""The other processes and hosts of a run."""

@@ -1,0 +1,1 @@
+"""Messages between processes and hosts: ZeroMQ, the wire format and keys."""

@@ -1,0 +1,72 @@
+"""The two ends of a connection that crosses from one process or host to another."""
+
+from collections import deque
+from itertools import count
+
+from ...errors import RunError
+from ...messages import Message
+from ..scheduler.queues import Budget, Queue
+from .envelopes import Data, End, Numbered, Taken
+from .exchange import Exchange
+from .wire import Frame, Malformed, decode_message, encode_message
+
+
+class Sender:
+    """Counts each message against the connection's bound until the block at the far end has taken it."""
+
+    def __init__(self, exchange: Exchange, peer: str, to: str, limit: int) -> None:
+        self.budget = Budget(limit)
+        self._exchange, self._peer, self._to = exchange, peer, to
+        self._sizes: deque[int] = deque()
+        self._sent = self._taken = 0
+
+    def send(self, message: Message, size: int) -> None:
+        try:
+            self._post(*encode_message(message, self._to, self._sent))
+        except Malformed as error:
+            raise RunError(f"its {type(message).__name__} cannot go to {self._to!r}: {error}") from None
+
+    def end(self) -> None:
+        self._post(End(to=self._to, sequence=self._sent), [])
+
+    def taken(self, envelope: Taken) -> None:
+        if envelope.sequence != self._taken or not self._sizes:
+            raise Malformed(f"it acknowledges message {envelope.sequence}, which is not the next")
+        self._taken += 1
+        self.budget.remove(self._sizes.popleft())
+
+    def _post(self, envelope: Numbered, arrays: list[Frame]) -> None:
+        frames, size = self._exchange.frames(envelope, arrays)
+        self.budget.wait(size)
+        self.budget.add(size)
+        self._sizes.append(size)
+        self._sent += 1
+        self._exchange.send_frames(self._peer, frames)
+
+
+class Receiver:
+    """Fills a block's queue, and acknowledges what the block takes from it."""
+
+    def __init__(self, exchange: Exchange, peer: str, to: str, queue: Queue) -> None:
+        self._to, self._queue = to, queue
+        self._expected = 0
+        taken = count()
+        queue.on_taken = lambda: exchange.send(peer, Taken(to=to, sequence=next(taken)))
+
+    def receive(self, envelope: Data | End, frames: list[Frame]) -> None:
+        """Queue a message. One that is missing or unreadable leaves a hole, which ends the run."""
+        size = sum(map(len, frames))
+        if envelope.sequence < self._expected:
+            raise Malformed(f"it repeats message {envelope.sequence}")
+        try:
+            if envelope.sequence > self._expected:
+                raise Malformed(f"message {envelope.sequence} came in its place")
+            if not self._queue.budget.fits(size):
+                raise Malformed("it was sent with no room for it")
+            message = decode_message(envelope, frames[1:]) if isinstance(envelope, Data) else None
+        except Malformed as error:
+            raise RunError(
+                f"block {self._to!r} lost message {self._expected} of its input: {error}"
+            ) from None
+        self._expected += 1
+        self._queue.send(message, size)

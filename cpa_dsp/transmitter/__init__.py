@@ -1,0 +1,1 @@
+"""From packets to the samples that a radio sends."""
