@@ -3,7 +3,7 @@ import sys
 
 SCRIPT = """
 import sys
-from cpa_dsp._jit import kernel
+from cpa_dsp._kernels.jit import kernel
 
 @kernel
 def inner(n):

@@ -1,0 +1,108 @@
+"""A quicker way through numba's compiler, for kernels that call many others.
+
+numba optimises each function together with everything below it, generates its machine code, and wraps it
+for Python. So a function deep in the call graph is compiled once for each level above it. Here a kernel
+that another calls is only lowered to LLVM code, and all the rest happens once, where Python calls in.
+"""
+
+from collections.abc import Callable, Iterator
+from functools import cached_property
+from typing import Any
+
+from llvmlite import binding
+from numba.core import codegen, compiler, registry, types
+
+from .cache import KernelCache
+
+
+class _CalleeLibrary(codegen.JITCodeLibrary):
+    """LLVM code that waits to be linked into its callers."""
+
+    def finalize(self) -> None:
+        self._finalized = True
+
+    def _get_module_for_linking(self) -> Any:
+        # A caller that is not one of our kernels, such as a user's, expects the callees to come along.
+        module = self._final_module.clone()
+        for library in _below(self):
+            module.link_in(_own_module(library), preserve=True)
+        _set_linkage(module, "linkonce_odr")
+        return module
+
+
+class _EntryLibrary(codegen.JITCodeLibrary):
+    """Links each function below it once, and lets LLVM drop those that it inlines."""
+
+    def finalize(self) -> None:
+        exported = {one.name for one in self._final_module.functions if not one.is_declaration}
+        for library in _below(self):
+            self._final_module.link_in(_own_module(library), preserve=True)
+        self._linking_libraries: list[Any] = []
+        for function in self._final_module.functions:
+            if function.name.startswith("_ZN") and not function.is_declaration:
+                function.linkage = "external" if function.name in exported else "internal"
+        super().finalize()
+
+
+def _below(library: Any) -> Iterator[Any]:
+    """Yield every library that one needs, callers before their callees."""
+    order: dict[Any, None] = {}
+
+    def visit(caller: Any) -> None:
+        for callee in caller._linking_libraries:
+            if callee not in order:
+                if isinstance(callee, _CalleeLibrary):
+                    visit(callee)
+                order[callee] = None
+
+    visit(library)
+    return reversed(order)
+
+
+def _own_module(library: Any) -> Any:
+    return library._final_module if isinstance(library, _CalleeLibrary) else library._get_module_for_linking()
+
+
+def _set_linkage(module: Any, linkage: str) -> None:
+    for function in module.functions:
+        if not function.is_declaration and function.linkage == binding.Linkage.external:
+            function.linkage = linkage
+
+
+class _EntryPipeline(compiler.Compiler):
+    def compile_extra(self, function: Any) -> Any:
+        self.state.library = _EntryLibrary(self.state.targetctx.codegen(), function.__name__)
+        self.state.library.enable_object_caching()
+        return super().compile_extra(function)
+
+
+class _CalleePipeline(compiler.Compiler):
+    def compile_extra(self, function: Any) -> Any:
+        self.state.library = _CalleeLibrary(self.state.targetctx.codegen(), function.__name__)
+        self.state.flags.no_compile = self.state.flags.no_cpython_wrapper = True
+        key = object().__sizeof__  # numba files a callee under its entry point, which must be a built-in
+        result = super().compile_extra(function)._replace(entry_point=key)
+        self.state.targetctx.insert_user_function(result.entry_point, result.fndesc, [result.library])
+        return result
+
+
+class _Callee(registry.CPUDispatcher):
+    def get_call_template(self, args: Any, kws: Any) -> Any:
+        """Compile once for all whole-number constants, not once for each."""
+        return super().get_call_template(tuple(map(types.unliteral, args)), kws)
+
+
+class Kernel(registry.CPUDispatcher):
+    """What Python calls, which is cached. Another kernel that names it gets its callee form."""
+
+    def __init__(self, function: Callable[..., Any], options: dict[str, Any]) -> None:
+        super().__init__(function, targetoptions=options, pipeline_class=_EntryPipeline)
+        self._cache = KernelCache(function)
+
+    @cached_property
+    def _callee(self) -> Any:
+        return _Callee(self.py_func, targetoptions=self.targetoptions, pipeline_class=_CalleePipeline)
+
+    @property
+    def _numba_type_(self) -> Any:
+        return types.Dispatcher(self._callee)
