@@ -1,7 +1,12 @@
 """The errors a user is shown without a traceback."""
 
+import sysconfig
+import traceback
 from collections.abc import Iterable
 from difflib import get_close_matches
+from pathlib import Path
+
+_CALLERS = (str(Path(__file__).with_name("runtime")), sysconfig.get_path("stdlib"), "<")
 
 
 class InputError(ValueError):
@@ -22,3 +27,18 @@ def unknown_name(what: str, name: object, known: Iterable[str]) -> InputError:
     near = get_close_matches(str(name).lower(), choices, n=1)
     mend = f"did you mean {near[0]!r}?" if near else f"use one of: {', '.join(choices) or '(there are none)'}"
     return InputError(f"unknown {what} {name!r}: {mend}")
+
+
+def describe(error: BaseException) -> str:
+    """Say what went wrong and, unless the system refused something, on which line."""
+    if isinstance(error, InputError | RunError):
+        return str(error)
+    if isinstance(error, OSError) and error.strerror:
+        return f"{error.filename}: {error.strerror}" if error.filename else error.strerror
+    frames = traceback.extract_tb(error.__traceback__)
+    own = [one for one in frames if not one.filename.startswith(_CALLERS)]
+    own = [one for one in own if "site-packages" not in one.filename] or [
+        one for one in frames if "site-packages" in one.filename
+    ]
+    where = f" ({Path(own[-1].filename).name}, line {own[-1].lineno})" if own else ""
+    return f"{type(error).__name__}: {error}{where}"

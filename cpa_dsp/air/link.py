@@ -4,15 +4,17 @@ import math
 import numbers
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, fields
+from functools import lru_cache
 from typing import Any
 
 from ..errors import InputError, unknown_name
+from . import codes
+from .codes import Code
 
 VERSION = 1
 CODES = ("none", "conv")
 WAVEFORMS = ("symbol", "rrc")
 OVERHEAD_BYTES = 8  # the header and the CRC
-TAIL_BITS = 6
 
 MAX_ANTENNAS = 4096
 MAX_FRAME_VALUES = 1 << 28  # samples × antennas: 2 GiB as complex64
@@ -23,6 +25,7 @@ _WHOLE_NUMBERS = {
     "replicas": (1, 65536),
     "beacon_length": (0, 16384),
     "samples_per_symbol": (1, 64),
+    "packet_bytes": (OVERHEAD_BYTES + 1, 4096),
 }
 
 
@@ -41,7 +44,7 @@ class Link:
     pilots: int
     """τ, the number of pilot sequences and the symbols in each."""
     code: str = "none"
-    """`none` (R = 1) or `conv` (R = 1/2)."""
+    """`none` (R = 1), `conv` (R = 1/2), `polar`, or the name of a code that you have registered."""
     replicas: int | None = None
     """A user sends in exactly this many slots."""
     activity: float | None = None
@@ -50,23 +53,19 @@ class Link:
     waveform: str = "symbol"
     samples_per_symbol: int = 1
     rolloff: float | None = None
+    packet_bytes: int | None = None
+    """For `polar`: the packet's size with its header and CRC, which sets the rate."""
 
     def __post_init__(self) -> None:
         self._check_numbers()
-        for name, choices in (("code", CODES), ("waveform", WAVEFORMS)):
-            if getattr(self, name) not in choices:
-                raise unknown_name(name, getattr(self, name), choices)
+        if self.waveform not in WAVEFORMS:
+            raise unknown_name("waveform", self.waveform, WAVEFORMS)
         if (self.replicas is None) == (self.activity is None):
             found = "neither is given" if self.replicas is None else "both are given"
             raise InputError(f"give exactly one of replicas and activity: {found}")
         if self.replicas is not None and self.replicas > self.slots:
             raise InputError(f"replicas ({self.replicas}) must be at most slots ({self.slots})")
-        if self.payload_bytes < 1:
-            least = self.pilots + (78 if self.coded else 36)
-            raise InputError(
-                f"slot_length {self.slot_length} with {self.pilots} pilots and code {self.code!r} leaves no "
-                f"room for a payload; raise slot_length to {least} or more, or use fewer pilots"
-            )
+        self._check_capacity()
         if self.waveform == "rrc" and (self.samples_per_symbol < 2 or self.rolloff is None):
             raise InputError("waveform 'rrc' needs samples_per_symbol (2 or more) and rolloff; give both")
         if self.waveform == "symbol" and (self.samples_per_symbol != 1 or self.rolloff is not None):
@@ -76,7 +75,7 @@ class Link:
     def _check_numbers(self) -> None:
         for name in (*_WHOLE_NUMBERS, "activity", "rolloff"):
             value = getattr(self, name)
-            if value is None and name in ("replicas", "activity", "rolloff"):
+            if value is None and name in ("replicas", "activity", "rolloff", "packet_bytes"):
                 continue
             is_number = isinstance(value, numbers.Real) and not isinstance(value, bool)
             if name in _WHOLE_NUMBERS:
@@ -89,6 +88,18 @@ class Link:
                     raise InputError(f"{name} must be a number above 0 and at most 1, not {value!r}")
                 object.__setattr__(self, name, float(value))
 
+    def _check_capacity(self) -> None:
+        kind = codes.CODES[self.code]
+        if self.data_length > 0 and self.payload_bytes >= 1:
+            return
+        lengths = range(max(self.data_length, 0) + 1, _WHOLE_NUMBERS["slot_length"][1])
+        least = next((n for n in lengths if _has_room(kind, 2 * n, self.packet_bytes)), None)
+        mend = f"raise slot_length to {self.pilots + least} or more, or use fewer pilots" if least else ""
+        raise InputError(
+            f"slot_length {self.slot_length} with {self.pilots} pilots and code {self.code!r} leaves no "
+            f"room for a payload; {mend or 'use another code'}"
+        )
+
     def check_antennas(self, antennas: int) -> None:
         """Refuse an array so large that a frame of this link would pass the size limit."""
         if not 1 <= antennas <= MAX_ANTENNAS:
@@ -100,13 +111,18 @@ class Link:
             )
 
     @property
+    def channel_code(self) -> Code:
+        """The code that `code` names, for this link's 2D channel bits."""
+        return _code(codes.CODES[self.code], 2 * self.data_length, self.packet_bytes)
+
+    @property
     def coded(self) -> bool:
-        return self.code == "conv"
+        return self.rate < 1
 
     @property
     def rate(self) -> float:
         """R, the rate of the code."""
-        return 0.5 if self.coded else 1.0
+        return self.channel_code.rate
 
     @property
     def data_length(self) -> int:
@@ -115,8 +131,7 @@ class Link:
 
     @property
     def payload_bytes(self) -> int:
-        bits = self.data_length - TAIL_BITS if self.coded else 2 * self.data_length
-        return bits // 8 - OVERHEAD_BYTES
+        return self.channel_code.capacity // 8 - OVERHEAD_BYTES
 
     @property
     def frame_symbols(self) -> int:
@@ -153,6 +168,18 @@ class Link:
 KEYS = tuple(field.name for field in fields(Link))
 
 
+@lru_cache(maxsize=64)
+def _code(kind: type[Code], length: int, packet_bytes: int | None) -> Code:
+    return kind(length) if packet_bytes is None else kind(length, packet_bytes)
+
+
+def _has_room(kind: type[Code], length: int, packet_bytes: int | None) -> bool:
+    try:
+        return _code(kind, length, packet_bytes).capacity // 8 > OVERHEAD_BYTES
+    except InputError:
+        return False
+
+
 def merge_keys(*layers: Mapping[str, Any]) -> dict[str, Any]:
     """Merge layers of link keys, each with or without the `cpa:` prefix; None stands for not given."""
     merged: dict[str, Any] = {}
@@ -173,6 +200,8 @@ def merge_keys(*layers: Mapping[str, Any]) -> dict[str, Any]:
         for name in layer.keys() - set(KEYS):
             raise unknown_name("link parameter", name, KEYS)
         replaced = ["replicas", "activity"] if layer.keys() & {"replicas", "activity"} else []
+        if layer.get("code", merged.get("code")) != merged.get("code", layer.get("code")):
+            replaced += ["packet_bytes"]
         if layer.get("waveform") == "symbol":
             replaced += ["samples_per_symbol", "rolloff"]
         merged = {name: value for name, value in merged.items() if name not in replaced} | layer

@@ -5,6 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..air.codes import Code
+from ..air.codes.compiled import CompiledCode, compiled
 from ..air.link import OVERHEAD_BYTES, Link
 from ..air.symbols import pilot_book
 
@@ -13,7 +15,7 @@ class Layout(NamedTuple):
     slots: int
     length: int
     pilots: int
-    coded: bool
+    code: CompiledCode
     replicas: int
     """0 where `activity` decides the schedule."""
     activity: float
@@ -31,13 +33,17 @@ def _pulse_slope(rolloff: float | None) -> np.ndarray:
     return ((-1.0) ** lag / lag * taper).astype(np.float32)
 
 
-@lru_cache(maxsize=8)
 def layout_of(link: Link) -> Layout:
+    return _layout(link, link.channel_code)  # its name may be registered anew, as in a notebook
+
+
+@lru_cache(maxsize=8)
+def _layout(link: Link, code: Code) -> Layout:
     return Layout(
         link.slots,
         link.slot_length,
         link.pilots,
-        link.coded,
+        compiled(code),
         link.replicas or 0,
         link.activity or 0.0,
         link.payload_bytes + OVERHEAD_BYTES,

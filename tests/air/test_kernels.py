@@ -9,7 +9,8 @@ from hypothesis import strategies as st
 
 from cpa_dsp import InputError, Link
 from cpa_dsp.air.codes.viterbi import viterbi
-from cpa_dsp.air.packet import build_packets, crc_passes, data_symbols, parse_packets
+from cpa_dsp.air.crc import crc_passes
+from cpa_dsp.air.packet import build_packets, data_symbols, parse_packets
 from cpa_dsp.air.schedule import schedule
 from cpa_dsp.air.symbols import pilot_book, qpsk
 from cpa_dsp.air.words import stream_bits, word

@@ -4,8 +4,9 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from cpa_dsp.air.crc import crc_passes
 from cpa_dsp.air.link import Link
-from cpa_dsp.air.packet import build_packets, crc_passes, data_symbols, make_seeds, parse_packets
+from cpa_dsp.air.packet import build_packets, data_symbols, make_seeds, parse_packets
 from cpa_dsp.air.schedule import schedule
 from cpa_dsp.air.symbols import beacon_symbols, pilot_book, qpsk
 from cpa_dsp.air.words import word

@@ -14,9 +14,14 @@ from numba.core import cgutils
 from numba.extending import intrinsic
 
 from ..._kernels.jit import int_vector, kernel, spread
-from ..link import TAIL_BITS
-from ..packet import POLYNOMIALS
+from ..symbols import qpsk
 
+POLYNOMIALS = (0o133, 0o171)
+TAIL_BITS = 6
+# The symbol for each content of the encoder's register, whose newest bit is the highest.
+_CODE_SYMBOLS = qpsk(
+    np.array([(state & taps).bit_count() & 1 for state in range(128) for taps in POLYNOMIALS])
+)
 _HALF = 32
 _MEAN_LEVEL, _MAX_LEVEL = 64, 511  # metrics differ by at most 28·511, well inside int16
 _UNREACHED = -16000
@@ -94,3 +99,18 @@ def viterbi(soft: np.ndarray, packet: np.ndarray) -> None:
             path = path << np.uint64(1) | choice
             value |= choice << np.uint64(bit)
         packet[byte] = value
+
+
+@kernel
+def encode(tables: np.ndarray, packet: np.ndarray, symbols: np.ndarray) -> None:
+    register = 0
+    for i in range(len(symbols)):
+        bit = int(packet[i >> 3]) >> (7 - (i & 7)) & 1 if i >> 3 < len(packet) else 0
+        register = register >> 1 | bit << 6
+        symbols[i] = _CODE_SYMBOLS[register]
+
+
+@kernel
+def decode(tables: np.ndarray, soft: np.ndarray, packet: np.ndarray, most_tries: int) -> int:
+    viterbi(soft, packet)
+    return 1

@@ -7,7 +7,7 @@ from typing import Any
 
 import click
 
-from ...air.link import CODES, KEYS, WAVEFORMS, Link, merge_keys
+from ...air.link import KEYS, WAVEFORMS, Link, merge_keys
 from ...files.link_file import read_link_keys
 
 DEFAULT_KEYS = {"slots": 40, "slot_length": 256, "pilots": 32, "replicas": 2}
@@ -22,7 +22,8 @@ _OPTIONS = [
     click.option("--pilots", type=int, help="Pilot sequences, and symbols in each (τ)."),
     click.option("--replicas", type=int, help="Each user sends in exactly this many slots."),
     click.option("--activity", type=float, help="Or: each user sends in a slot with this probability."),
-    click.option("--code", type=click.Choice(CODES), help="The channel code."),
+    click.option("--code", metavar="none|conv|polar", help="The channel code, or an installed one's name."),
+    click.option("--packet-bytes", type=int, help="For polar: the packet's size, which sets the rate."),
     click.option("--beacon-length", type=int, help="Beacon symbols before each frame."),
     click.option("--waveform", type=click.Choice(WAVEFORMS), help="One sample a symbol, or shaped pulses."),
     click.option("--samples-per-symbol", type=int, help="For rrc: 2 or more."),

@@ -19,7 +19,8 @@ from ..._kernels.blas import (
 )
 from ..._kernels.jit import kernel
 from ..._kernels.vectors import add, assign, dot, energy, real_dot, rescale, turn
-from ...air.packet import modulate, seed_of
+from ...air.codes.compiled import modulate
+from ...air.packet import seed_of
 from ...air.schedule import pilot_in_slot
 from ..layout import Layout
 from .decoded import CARRIER, DELAY, DecodedPackets
@@ -49,7 +50,7 @@ def known_bursts(layout: Layout, decoded: DecodedPackets, slot: int, spare: int 
         row, burst = decoded.members[slot, i], bursts[i]
         pilot = pilot_in_slot(seed_of(decoded.packets[row]), slot, layout.pilots)
         assign(burst[: layout.pilots], layout.book[pilot], 1.0)
-        modulate(decoded.packets[row], layout.coded, burst[layout.pilots :])
+        modulate(layout.code, decoded.packets[row], burst[layout.pilots :])
         if decoded.offsets[row, DELAY]:
             add(burst, _waveform_slope(layout, burst), complex(-decoded.offsets[row, DELAY]))
         if decoded.offsets[row, CARRIER]:

@@ -9,7 +9,8 @@ import numpy as np
 
 from ..._kernels.jit import kernel
 from ..._kernels.vectors import add, assign, real_dot
-from ...air.packet import modulate, seed_of
+from ...air.codes.compiled import modulate
+from ...air.packet import seed_of
 from ...air.schedule import choose_slots, pilot_in_slot
 from ..decision import decide, measure_sinr
 from ..layout import Layout
@@ -28,7 +29,7 @@ def cancel(layout: Layout, decoded: DecodedPackets, filtered: np.ndarray, power:
     while cancelled < decoded.used[0]:
         rounds += 1
         for row in range(cancelled, decoded.used[0]):
-            modulate(decoded.packets[row], layout.coded, sent)
+            modulate(layout.code, decoded.packets[row], sent)
             home, seed = (
                 (decoded.origin[row, SLOT], decoded.origin[row, PILOT]),
                 seed_of(decoded.packets[row]),

@@ -13,7 +13,8 @@ import numpy as np
 
 from ..._kernels.jit import kernel
 from ..._kernels.vectors import add, assign, rescale, turn
-from ...air.packet import modulate, seed_of
+from ...air.codes.compiled import modulate
+from ...air.packet import seed_of
 from ...air.schedule import pilot_in_slot
 from ..decision import ANY_PILOT, decide, measure_sinr
 from ..layout import Layout
@@ -149,7 +150,10 @@ def _harvest(
     A good one that fails to the `last` may have strayed to a user of another pilot, whose phase is not
     its own: it is tried in all four.
     """
-    packet, hopeless = np.empty(layout.packet_bytes, np.uint8), 0.0 if layout.coded else _HOPELESS_SINR
+    packet, hopeless = (
+        np.empty(layout.packet_bytes, np.uint8),
+        _HOPELESS_SINR if layout.code.transparent else 0.0,
+    )
     for row in rows_from(candidates, SEARCHING):
         estimate, sinr, carrier = candidates.estimate[row], candidates.sinr[row], candidates.carrier[row]
         strayed = last and sinr > hopeless + 3
@@ -165,8 +169,8 @@ def _harvest(
                 break
             if strayed:
                 turn(estimate, np.pi / 2, 0.0)
-            elif layout.coded:
-                modulate(packet, layout.coded, candidates.prior[row])
+            elif not layout.code.transparent:
+                modulate(layout.code, packet, candidates.prior[row])
                 rescale(candidates.prior[row], _FEEDBACK)
 
 
