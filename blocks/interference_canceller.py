@@ -18,7 +18,7 @@ class InterferenceCanceller(Block):
     shares_threads = True
 
     receiver: str = DEFAULT_RECEIVER
-    """`paper`, `payload` or `subspace`."""
+    """`paper`, `payload` or `subspace`; or a receiver of your own, as `module:Class`."""
     effort: int = DEFAULT_EFFORT
     """The bound on a frame's work: this many visits for each of its slots."""
     keep_symbols: bool = False

@@ -24,7 +24,8 @@ def unknown_name(what: str, name: object, known: Iterable[str]) -> InputError:
     unknown key 'pilot': did you mean 'pilots'?
     """
     choices = sorted(known)
-    near = get_close_matches(str(name).lower(), choices, n=1)
+    folded = {choice.lower(): choice for choice in choices}
+    near = [folded[match] for match in get_close_matches(str(name).lower(), folded, n=1)]
     mend = f"did you mean {near[0]!r}?" if near else f"use one of: {', '.join(choices) or '(there are none)'}"
     return InputError(f"unknown {what} {name!r}: {mend}")
 

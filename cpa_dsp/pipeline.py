@@ -13,7 +13,7 @@ from .errors import InputError
 from .files.link_file import read_link_keys
 from .messages import Notice, Packets
 from .packets import FrameSummary, Packet
-from .receivers.settings import DEFAULT_EFFORT, DEFAULT_RECEIVER, check_settings
+from .receivers.settings import DEFAULT_EFFORT, DEFAULT_RECEIVER, check_settings, receiver_name
 from .recordings import Recording, open_recording
 from .recordings.options import Options
 from .runtime import Graph
@@ -42,7 +42,7 @@ class Decoded(Sequence[Packet]):
 
 
 def receiver_graph(
-    receiver: str = DEFAULT_RECEIVER,
+    receiver: str | type = DEFAULT_RECEIVER,
     effort: int = DEFAULT_EFFORT,
     first_frame: int = 0,
     frames: int | None = None,
@@ -52,6 +52,7 @@ def receiver_graph(
     workers: int | None = None,
 ) -> Graph:
     """Return the graph `decode` with everything set but its source."""
+    receiver = receiver_name(receiver)
     check_settings(receiver, effort)
     graph = (
         Graph.load("decode")
@@ -97,7 +98,7 @@ def decode_graph(
     source: Source,
     link: AnyLink = None,
     *,
-    receiver: str = DEFAULT_RECEIVER,
+    receiver: str | type = DEFAULT_RECEIVER,
     effort: int = DEFAULT_EFFORT,
     first_frame: int = 0,
     frames: int | None = None,

@@ -1,7 +1,8 @@
-"""One interface to the three receivers."""
+"""One interface to our three receivers, and to a user's own."""
 
 from dataclasses import dataclass
-from typing import NamedTuple
+from functools import cached_property
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -10,10 +11,12 @@ from ..air.packet import parse_packets
 from ..errors import InputError
 from .first_pass import as_words, demodulate, estimate_channels, matched_filter, own
 from .layout import layout_of
+from .plugin import Plugin
 from .residual import filtered
 from .residual.frame import Frame
+from .result import FrameResult
 from .scheduler import SlotScheduler
-from .settings import DEFAULT_EFFORT, DEFAULT_RECEIVER, check_settings
+from .settings import DEFAULT_EFFORT, DEFAULT_RECEIVER, RECEIVERS, check_settings, receiver_name
 from .sic import paper
 from .sic.decoded import DecodedPackets, no_packets, record_first_pass
 
@@ -29,23 +32,6 @@ class FirstPass(NamedTuple):
 
 
 @dataclass(frozen=True)
-class FrameResult:
-    """A frame's packets, one row each in the order found. `Packet` and `FrameSummary` explain the fields."""
-
-    seeds: np.ndarray
-    """sequence·2²⁴ + user"""
-    payloads: np.ndarray
-    slot: np.ndarray
-    pilot: np.ndarray
-    round: np.ndarray
-    sinr_db: np.ndarray
-    symbols: np.ndarray | None = None
-    undecoded_slots: int = 0
-    undecoded_share: float = 0.0
-    out_of_effort: bool = False
-
-
-@dataclass(frozen=True)
 class Receiver:
     """Decodes frames one at a time. It has no state, so threads may share it.
 
@@ -54,31 +40,47 @@ class Receiver:
 
     link: Link
     name: str = DEFAULT_RECEIVER
-    """`paper`, `payload` or `subspace`."""
+    """`paper`, `payload` or `subspace`; or a receiver of your own, as its class or as `module:Class`."""
     effort: int = DEFAULT_EFFORT
     """The bound on a frame's work: this many visits for each of its slots."""
     keep_symbols: bool = False
 
     def __post_init__(self) -> None:
+        object.__setattr__(self, "name", receiver_name(self.name))
         check_settings(self.name, self.effort)
 
-    def decode(self, slots: np.ndarray) -> FrameResult:
+    @cached_property
+    def _plugin(self) -> Plugin | None:
+        return None if self.name in RECEIVERS else Plugin(self.name, self.link)
+
+    def decode(self, slots: np.ndarray, windows: Any = None) -> FrameResult:
         """Decode one frame's slots, (Δ, L, M), at one sample a symbol."""
         if len(slots) != self.link.slots:
             raise InputError(f"a frame of this link has {self.link.slots} slots, not {len(slots)}")
+        if self._plugin:
+            return self._plugin.decode(slots, windows)
         symbols, power = matched_filter(self.link, slots, estimate_channels(self.link, slots))
         first = FirstPass(symbols, power, *demodulate(self.link, symbols, np.arange(len(slots))))
-        return self.resolve(first, slots.shape[2], slots, np.zeros(len(slots), np.bool_))
+        return self.resolve(first, slots.shape[2], slots, np.zeros(len(slots), np.bool_), windows)
 
     def collect(self, first: FirstPass, antennas: int) -> FrameResult:
         """Return the first pass's own packets, each once. They are the first that `resolve` will give."""
+        if self._plugin:  # which is credited with its own packets alone
+            first = FirstPass(*(array[:0] for array in first))
         return self._result(self._first_packets(first, antennas))
 
     def resolve(
-        self, first: FirstPass, antennas: int, slots: np.ndarray | None, damaged: np.ndarray
+        self,
+        first: FirstPass,
+        antennas: int,
+        slots: np.ndarray | None,
+        damaged: np.ndarray,
+        windows: Any = None,
     ) -> FrameResult:
         """Go on from a whole frame's first pass. `paper` needs no `slots`; `damaged` ones are not judged."""
         link, layout = self.link, layout_of(self.link)
+        if self._plugin:
+            return self._plugin.decode(self._require(slots), windows)
         shape = (link.slots, link.pilots)
         symbols = own(first.symbols, np.complex64, (*shape, link.data_length))
         power = own(first.power, np.float64, shape)
@@ -88,9 +90,7 @@ class Receiver:
         if self.name == "paper":
             left, total = filtered.verdict(layout, decoded, symbols, power, antennas, damaged)
             return self._result(decoded, left, total)
-        if slots is None or len(slots) != link.slots:
-            raise InputError(f"the {self.name} receiver needs the slots; let the matched filter keep_slots")
-        frame = Frame(layout, decoded, *as_words(link, slots), power, damaged)
+        frame = Frame(layout, decoded, *as_words(link, self._require(slots)), power, damaged)
         search = SlotScheduler(frame, self.effort)
         if self.name == "payload":
             search.run_payload()
@@ -98,6 +98,11 @@ class Receiver:
             search.run_subspace()
         left, total = frame.verdict()
         return self._result(decoded, left, total, search.out_of_effort and left.any().item())
+
+    def _require(self, slots: np.ndarray | None) -> np.ndarray:
+        if slots is None or len(slots) != self.link.slots:
+            raise InputError(f"the {self.name} receiver needs the slots; let the matched filter keep_slots")
+        return slots
 
     def _first_packets(self, first: FirstPass, antennas: int) -> DecodedPackets:
         layout, shape = layout_of(self.link), (len(first.valid), self.link.pilots)

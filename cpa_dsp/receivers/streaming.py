@@ -9,7 +9,8 @@ from ..air.packet import split_seeds
 from ..errors import InputError
 from ..messages import Decisions, Notice, Packets, as_complex
 from ..packets import FrameSummary
-from .receiver import FirstPass, FrameResult, Receiver
+from .receiver import FirstPass, Receiver
+from .result import FrameResult
 
 Work = Callable[[], list[Packets | Notice]]
 

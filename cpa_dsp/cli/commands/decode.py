@@ -35,7 +35,12 @@ def _frame_range(text: str | None) -> tuple[int, int | None]:
 
 @click.command()
 @click.argument("inputs", metavar="REC...", nargs=-1, required=True)
-@click.option("--receiver", type=click.Choice(RECEIVERS), default=DEFAULT_RECEIVER, help="Weakest first.")
+@click.option(
+    "--receiver",
+    metavar="|".join([*RECEIVERS, "MODULE:CLASS"]),
+    default=DEFAULT_RECEIVER,
+    help="Ours, weakest first; or your own.",
+)
 @click.option("--effort", default=DEFAULT_EFFORT, help="Bound a frame's work: visits for each slot.")
 @click.option("--frames", metavar="N|FIRST:STOP", help="Only the first N frames, or FIRST up to STOP − 1.")
 @click.option("-o", "--output", type=_FILE, help="Write the packets here, not to standard output.")
