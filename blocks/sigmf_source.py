@@ -42,6 +42,7 @@ class SigMFSource(Block):
     channels: int | None = None
     sample_rate: float | None = None
     verify: bool = False
+    header_bytes: int | None = None
 
     def check(self) -> None:
         if self.chunk_samples is not None and self.chunk_samples < 1:

@@ -6,9 +6,9 @@ from collections.abc import Iterator
 import numpy as np
 
 from ..errors import InputError
+from ..files.pmt import UInt64
 from ..messages import Notice, Samples, Stream, as_complex
 from .outlet import Outlet
-from .pmt import UInt64
 from .wire import VALUE, Tag, pack_header
 
 QUEUE_MESSAGES = 64

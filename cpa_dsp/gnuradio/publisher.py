@@ -5,10 +5,10 @@ from collections.abc import Callable, Iterator
 from dataclasses import fields
 
 from ..files.packet_file import VERSION, packet_lines
+from ..files.pmt import Pair, serialize
 from ..messages import Notice, Packets
 from ..packets import Packet
 from .outlet import Outlet
-from .pmt import Pair, serialize
 
 QUEUE_MESSAGES = 10_000
 _METADATA = [field.name for field in fields(Packet) if field.name != "payload"]

@@ -6,10 +6,10 @@ from itertools import pairwise
 import numpy as np
 
 from ..errors import InputError
+from ..files.pmt import MalformedError
 from ..messages import Notice
 from . import wire
 from .period import ENOUGH_VALUES, apparent_antennas
-from .pmt import MalformedError
 from .wire import Piece
 
 _MISFITS_TO_STOP = 8

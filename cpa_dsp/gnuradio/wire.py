@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .pmt import MalformedError, Parser, serialize
+from ..files.pmt import MalformedError, Parser, serialize
 
 VALUE = np.dtype("<c8")
 MAX_OFFSET = 1 << 53  # years of samples at any rate, and far from the end of int64

@@ -32,6 +32,7 @@ def open_recording(
     channels: int | None = None,
     sample_rate: float | None = None,
     verify: bool = False,
+    header_bytes: int | None = None,
 ) -> Recording:
     """Open SigMF in any form, or a .npy, .mat, HDF5 or raw file.
 
@@ -51,6 +52,7 @@ def open_recording(
         channels=channels,
         sample_rate=sample_rate,
         verify=verify,
+        header_bytes=header_bytes,
     )
     given = [fspath(path)] if isinstance(path, str | PathLike) else [fspath(name) for name in path]
     paths = [file for name in given for file in locate(name)]
@@ -78,17 +80,15 @@ def _open_file(path: Path, options: Options, one_of_many: bool) -> Recording:
 
 
 def _open_sigmf(path: Path, options: Options) -> Recording:
-    options.refuse(
-        "SigMF, which gives its own layout", path, "select", "antenna_axis", "raw_datatype", "channels"
-    )
-    return open_document(Folder(path.parent), path.name, options.verify)
+    options.refuse_others("SigMF, which gives its own layout", path, "raw_datatype", "channels")
+    return open_document(Folder(path.parent), path.name, options)
 
 
 def _open_container(path: Path, head: bytes, options: Options) -> Recording | None:
     """Open a file whose first bytes or whose suffix give its form."""
     name, is_matlab = path.name.lower(), head.startswith(b"MATLAB")
     if name.endswith(ARCHIVES) or (is_archive(head) and options.raw_datatype is None):
-        options.refuse("an archive", path, "antenna_axis", "raw_datatype", "channels")
+        options.refuse("an archive", path, "antenna_axis", "header_bytes")
         return open_archive(path, head, options)
     is_npy = head.startswith(b"\x93NUMPY") or name.endswith(".npy")
     is_hdf5 = _HDF5 in (head[:8], head[512:]) or name.endswith((".h5", ".hdf5"))

@@ -5,6 +5,8 @@ from dataclasses import dataclass
 from ..errors import InputError
 from .sigmf.fields import check_rate
 
+_LAYOUT = ("select", "antenna_axis", "raw_datatype", "channels", "header_bytes")
+
 
 @dataclass(frozen=True, kw_only=True)
 class Options:
@@ -16,10 +18,17 @@ class Options:
     channels: int | None = None
     sample_rate: float | None = None
     verify: bool = False
+    header_bytes: int | None = None
 
     def __post_init__(self) -> None:
         if self.sample_rate is not None:
             check_rate(self.sample_rate, "the sample rate")
+        if self.header_bytes is not None and self.header_bytes < 0:
+            raise InputError(f"--header-bytes must be at least 0, not {self.header_bytes}")
+
+    def refuse_others(self, form: str, name: object, *taken: str) -> None:
+        """Refuse every option of layout that is given but is not among `taken`."""
+        self.refuse(form, name, *(option for option in _LAYOUT if option not in taken))
 
     def refuse(self, form: str, name: object, *options: str) -> None:
         """Refuse any of `options` that is given, since it would be ignored."""

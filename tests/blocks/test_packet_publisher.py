@@ -7,8 +7,8 @@ import zmq
 
 from cpa_blocks import PacketPublisher
 from cpa_dsp.errors import InputError
+from cpa_dsp.files import pmt
 from cpa_dsp.files.packet_file import packet_lines
-from cpa_dsp.gnuradio import pmt
 from cpa_dsp.messages import Packets, Stream
 from tests.support.live import free_address, notices, peer
 

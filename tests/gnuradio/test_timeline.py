@@ -3,7 +3,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from cpa_dsp.gnuradio.pmt import UInt64
+from cpa_dsp.files.pmt import UInt64
 from cpa_dsp.gnuradio.reader import Reader
 from cpa_dsp.gnuradio.timeline import Timeline
 from cpa_dsp.gnuradio.wire import Piece, Tag

@@ -13,9 +13,12 @@ _OPTIONS = [
     click.option("--select", metavar="NAME", help="Which recording of an archive, or array of a file."),
     click.option("--antenna-axis", type=int, help="Which axis of an array holds the antennas, from 0."),
     click.option(
-        "--raw-datatype", metavar="TYPE", help="Read raw samples of this SigMF type, such as ci16_le."
+        "--raw-datatype",
+        metavar="TYPE",
+        help="Read the samples as this SigMF type, such as ci16_le.",
     ),
     click.option("--channels", type=int, help="The antennas in each raw file."),
+    click.option("--header-bytes", type=int, metavar="N", help="Skip this many at a raw file's start."),
     click.option("--sample-rate", type=float, metavar="HZ", help="In place of any that the capture gives."),
     click.option("--verify", is_flag=True, default=None, help="Check the data against its SigMF checksum."),
 ]

@@ -56,6 +56,9 @@ def open_raw(path: Path, options: Options, one_of_many: bool) -> Recording:
     if options.antenna_axis not in (None, 0, 1, -1):
         raise InputError("for raw samples --antenna-axis is 1 (interleaved) or 0 (one antenna after another)")
     datatype, data = Datatype.parse(name), FileBytes.whole(path)
+    if (skipped := options.header_bytes or 0) > data.size:
+        raise InputError(f"{path} has {data.size} bytes, fewer than --header-bytes {skipped}; check both")
+    data = FileBytes(path, skipped, data.size - skipped)
     samples, spare = divmod(data.size, antennas * datatype.size)
     if options.antenna_axis == 0:
         if spare or not samples:

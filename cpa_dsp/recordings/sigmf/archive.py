@@ -21,7 +21,7 @@ def open_archive(path: Path, head: bytes, options: Options) -> Recording:
     names = _chosen(archive, sorted(documents, key=natural_order), options.select)
     if len(documents) > 1 and (len(names) > 1 or names[0].lower().endswith(COLLECTION)):
         archive.expect_side_by_side()
-    members = [open_document(archive, name, options.verify) for name in names]
+    members = [open_document(archive, name, options) for name in names]
     recording = members[0]
     if len(members) > 1:
         order = remark(

@@ -7,19 +7,20 @@ from typing import Any
 from ...errors import InputError
 from ..containers.places import META, Place, base_name, follow
 from ..containers.sources import Source, sha512
+from ..options import Options
 from ..recording import Recording, check_antennas
 from ..stacking import stack
 from .fields import as_list, core_table, read_document
 from .pair import open_pair
 
 
-def open_document(place: Place, name: str, verify: bool) -> Recording:
+def open_document(place: Place, name: str, options: Options) -> Recording:
     """Open a metadata or a collection file, by what it holds and not by its suffix."""
     document = read_document(_existing(place, name), place.label(name))
     if "global" in document or not document.keys() & {"collection", "core:streams"}:
-        return open_pair(place, name, document, verify)
+        return open_pair(place, name, document, options)
     fields = core_table(document.get("collection", document), f"{place.label(name)}: collection")
-    return _open_collection(place, name, fields, verify)
+    return _open_collection(place, name, fields, options)
 
 
 def _existing(place: Place, name: str) -> Source:
@@ -28,7 +29,7 @@ def _existing(place: Place, name: str) -> Source:
     return source
 
 
-def _open_collection(place: Place, name: str, fields: dict[str, Any], verify: bool) -> Recording:
+def _open_collection(place: Place, name: str, fields: dict[str, Any], options: Options) -> Recording:
     label = place.label(name)
     entries = [_entry(entry, label) for entry in as_list(fields.get("core:streams"))]
     if not entries:
@@ -40,12 +41,12 @@ def _open_collection(place: Place, name: str, fields: dict[str, Any], verify: bo
         if meta in members:
             raise InputError(f"{label} lists {stream!r} twice; list each antenna once")
         source = _existing(place, meta)
-        if verify and digest and sha512(source) != str(digest).strip().lower():
+        if options.verify and digest and sha512(source) != str(digest).strip().lower():
             raise InputError(
                 f"{place.label(meta)} does not match its checksum in {label}, so it was changed; "
                 "leave out --verify to read it as it is"
             )
-        members[meta] = open_pair(place, meta, read_document(source, place.label(meta)), verify, strict=True)
+        members[meta] = open_pair(place, meta, read_document(source, place.label(meta)), options, strict=True)
     array = stack(list(members.values()), label, "SigMF collection")
     link_keys = array.link_keys | {key: value for key, value in fields.items() if key.startswith("cpa:")}
     return replace(array, files=tuple(dict.fromkeys([place.file(name), *array.files])), link_keys=link_keys)

@@ -11,6 +11,7 @@ from ...messages import Notice
 from ..containers.places import DATA, Place, base_name, follow
 from ..containers.sources import Source, sha512
 from ..notices import VERIFIED, doubt, remark
+from ..options import Options
 from ..recording import Recording
 from ..samples.datatypes import Datatype
 from ..samples.interleaved import Interleaved
@@ -23,7 +24,7 @@ _HARMLESS_EXTENSIONS = {"cpa", "antenna", "capture_details", "signal", "spatial"
 
 
 def open_pair(
-    place: Place, name: str, document: dict[str, Any], verify: bool, strict: bool = False
+    place: Place, name: str, document: dict[str, Any], options: Options, strict: bool = False
 ) -> Recording:
     """Open the recording whose metadata, `document`, was read from `name`.
 
@@ -32,7 +33,7 @@ def open_pair(
     label = place.label(name)
     if "global" not in document:
         raise InputError(f"{label} has no 'global' object, so it is not SigMF metadata; check the file")
-    overall = core_table(document["global"], f"{label}: global")
+    overall = core_table(document["global"], f"{label}: global") | _overrides(options, label)
     listed = as_list(document.get("captures", document.get("capture")))  # the second is from 2017
     captures = [core_table(capture, f"{label}: each capture") for capture in listed]
     datatype, antennas = _datatype(overall, label), _channels(overall, label)
@@ -46,7 +47,7 @@ def open_pair(
     if source:
         size = source.size - index(overall, "core:trailing_bytes", 0, label)
         layout = lay_out(segments, size, antennas * datatype.size, place.label(data_name))
-    if verify:
+    if options.verify:
         notices.append(_verify(source, overall, place.label(data_name)))
     runs, origin, backward = find_runs(segments, layout.samples if source else _last(segments), first, label)
     store = Interleaved(source, datatype, antennas, layout.starts, layout.offsets) if source else None
@@ -62,6 +63,19 @@ def open_pair(
         storage=Storage(datatype, store, runs, origin),
         labels=labels,
     )
+
+
+def _overrides(options: Options, label: str) -> dict[str, Any]:
+    """Return the fields that the user gives in place of the metadata's."""
+    if options.raw_datatype is None:
+        if options.channels is not None:
+            raise InputError(
+                f"--channels does not apply to {label} (SigMF, which gives its own layout); leave it out, "
+                "or give --raw-datatype with it to override the metadata"
+            )
+        return {}
+    channels = {} if options.channels is None else {"core:num_channels": options.channels}
+    return {"core:datatype": Datatype.parse(options.raw_datatype).name, **channels}
 
 
 def _last(segments: list[Segment]) -> int:

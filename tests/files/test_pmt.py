@@ -6,8 +6,9 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from cpa_dsp.gnuradio import pmt, wire
-from cpa_dsp.gnuradio.pmt import MalformedError, Pair, UInt64, parse, serialize
+from cpa_dsp.files import pmt
+from cpa_dsp.files.pmt import MalformedError, Pair, UInt64, parse, serialize
+from cpa_dsp.gnuradio import wire
 
 atoms = st.one_of(
     st.none(),
