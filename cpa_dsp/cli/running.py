@@ -10,7 +10,7 @@ from ..runtime.outcome import Outcome
 from ..runtime.run import Run
 from ..runtime.scheduler.memory import keep_memory
 from ..runtime.terminal import sharing_terminal
-from .console.display import NoticePrinter, Progress
+from .console.display import NoticePrinter, RunProgress
 from .console.signals import (
     Signalled,
     discard_output,
@@ -71,20 +71,17 @@ def run_graph(
 
 
 def _watch(run: Run) -> None:
-    progress = Progress()
     try:
-        with sharing_terminal(), run:
+        with RunProgress() as progress, sharing_terminal(), run:
             while not run.wait(_REDRAW_SECONDS):
                 if run.plan.prints and output_closed():  # a quiet source would never find out
                     raise BrokenPipeError
-                progress.show(run.outcome())
+                progress.show_outcome(run.outcome())
     except (RunError, BrokenPipeError) as error:
         if not (output_closed() and (isinstance(error, BrokenPipeError) or "Broken pipe" in str(error))):
             raise
         discard_output()
         raise Signalled(signal.SIGPIPE) from None
-    finally:
-        progress.clear()
 
 
 def _exit_code(error: BaseException) -> int:

@@ -1,7 +1,6 @@
 """`cpa convert`"""
 
 import math
-import sys
 from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
@@ -15,6 +14,7 @@ from ...recordings import open_recording
 from ...recordings.converting import convert, fitting_scale
 from ...recordings.samples.datatypes import Datatype
 from ...recordings.sigmf.metadata import pair_paths
+from ..console.progress import Progress
 from ..console.signals import exiting_on_signals
 from ..console.summary import counted
 from ..console.terminal import say
@@ -58,8 +58,8 @@ def command(
             scale = fitting_scale(recording, target)
             if scale != 1:
                 say(f"scaling by 2^{math.log2(scale):.0f} to fit {target.name} (--scale overrides it)")
-        with click.progressbar(length=samples, file=sys.stderr, hidden=not sys.stderr.isatty()) as bar:
-            writer = convert(recording, out, stream, target, scale, bar.update)
+        with Progress(samples) as bar:
+            writer = convert(recording, out, stream, target, scale, bar.advance)
     _tell(writer.notices)
     gaps = f", {counted(len(recording.gaps), 'gap')} marked" if recording.gaps else ""
     size = f"{counted(samples, 'sample')} on {counted(stream.antennas, 'antenna')}"

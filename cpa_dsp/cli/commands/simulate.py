@@ -1,6 +1,5 @@
 """`cpa simulate`"""
 
-import sys
 from pathlib import Path
 from typing import Any
 
@@ -8,6 +7,7 @@ import click
 
 from ...simulation import Scenario
 from ...simulation.recording import DATATYPES, SAMPLE_RATE, write_simulation
+from ..console.progress import Progress
 from ..console.signals import exiting_on_signals
 from ..console.summary import counted
 from ..console.terminal import announce_compiling, say
@@ -41,11 +41,8 @@ def command(
     for notice in scenario.notices():
         say(f"warning: {notice.text}")
     inputs = (link_file,) if link_file else ()
-    bar = click.progressbar(length=scenario.expected_samples, file=sys.stderr, hidden=not sys.stderr.isatty())
-    with exiting_on_signals(), bar:
-        meta, _, truth = write_simulation(
-            out, scenario, datatype, sample_rate, inputs, lambda samples: bar.update(samples - bar.pos)
-        )
+    with exiting_on_signals(), Progress(scenario.expected_samples) as bar:
+        meta, _, truth = write_simulation(out, scenario, datatype, sample_rate, inputs, bar.reach)
     say(
         f"wrote {meta} and its data: {counted(frames, 'frame')} of {counted(scenario.users, 'user')} on "
         f"{counted(scenario.antennas, 'antenna')}; the packets sent are in {truth}"

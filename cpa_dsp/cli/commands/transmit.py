@@ -2,7 +2,6 @@
 
 import math
 import os
-import sys
 from itertools import islice
 from pathlib import Path
 from typing import Any
@@ -22,6 +21,7 @@ from ...transmitter.transmission import (
     numbered_packets,
     write_transmission,
 )
+from ..console.progress import Progress
 from ..console.signals import exiting_on_signals
 from ..console.summary import counted
 from ..console.terminal import announce_compiling, say
@@ -92,11 +92,8 @@ def command(
         link, packets, frames, _GUARD * bool(link.beacon_length) if guard is None else guard, peak
     )
     senders = len({packet.user for packet in packets})
-    bar = click.progressbar(
-        length=senders + bool(link.beacon_length), file=sys.stderr, hidden=not sys.stderr.isatty()
-    )
-    with exiting_on_signals(), bar:
-        write_transmission(out, transmission, stream, datatype, bar.update)
+    with exiting_on_signals(), Progress(senders + bool(link.beacon_length)) as bar:
+        write_transmission(out, transmission, stream, datatype, bar.advance)
     _report(out, transmission, senders, sample_rate)
 
 

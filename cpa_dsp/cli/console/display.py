@@ -1,23 +1,21 @@
 """What a command shows while its graph runs: notices, and a progress bar or a status line."""
 
-import sys
 from collections import Counter, deque
 from collections.abc import Callable
 from time import monotonic
 
 from ...messages import Notice
 from ...runtime.compiling import COMPILING
-from ...runtime.outcome import Outcome
-from ...runtime.terminal import is_terminal
+from ...runtime.outcome import BlockStats, Outcome
+from .progress import Progress, share_text
 from .summary import counted, rate_text
-from .terminal import draw, say, say_compiling
+from .terminal import say, say_compiling
 
 SHOWN_AT_ONCE = 10
 """Notices of one topic that are shown before the rest are thinned out."""
 REPEAT_SECONDS = 5.0
 """Between thinned notices, and between status lines that are not on a terminal."""
 _WINDOW_SECONDS = 2.0
-_BAR_CELLS = 20
 
 
 class NoticePrinter:
@@ -46,49 +44,39 @@ class NoticePrinter:
             say(f"warning: {total}; {counted(hidden, 'such warning')} not shown")
 
 
-class Progress:
+class RunProgress(Progress):
     """A bar for a source of known length, and a status line for a live one, which a log gets too."""
 
     def __init__(self) -> None:
-        self._terminal = is_terminal(sys.stderr)
+        super().__init__()
         self._recent: deque[Outcome] = deque()
-        self._logged_at = 0.0
-        self._drawn = False
 
-    def show(self, now: Outcome) -> None:
+    def show_outcome(self, now: Outcome) -> None:
         if not now.source.messages:
             return
         self._recent.append(now)
         while len(self._recent) > 2 and now.seconds - self._recent[0].seconds > _WINDOW_SECONDS:
             self._recent.popleft()
-        before = self._recent[0]
-        if before is now:
+        if (before := self._recent[0]) is now:
             return
-        if self._terminal:
-            draw(status_line(before, now) if now.source.live else progress_line(now))
-            self._drawn = True
-        elif now.source.live and now.seconds - self._logged_at >= REPEAT_SECONDS:
-            self._logged_at = now.seconds
-            say(status_line(before, now))
+        if now.source.live:
+            self.log_seconds = REPEAT_SECONDS
+            self.show_line(status_line(before, now))
+        else:
+            self.show_line(progress_line(now), _share_done(now.source))
 
-    def clear(self) -> None:
-        if self._drawn:
-            draw("")
+
+def _share_done(source: BlockStats) -> float | None:
+    return min(1.0, source.items / source.total_items) if source.total_items and source.items else None
 
 
 def progress_line(now: Outcome) -> str:
-    source = now.source
-    parts = _packets(now)
+    source, share = now.source, _share_done(now.source)
+    parts = [counted(source.items, source.unit) if share is None else share_text(share, now.seconds)]
+    parts += _packets(now)
     if source.unit == "sample":
         parts.append(rate_text(source, source.items, now.seconds))
-    if not (source.total_items and source.items):
-        return " | ".join([counted(source.items, source.unit), *parts])
-    share = min(1.0, source.items / source.total_items)
-    cells = int(share * _BAR_CELLS)
-    full, empty = "█░" if "utf" in (sys.stderr.encoding or "").lower() else "#-"
-    minutes, seconds = divmod(round(now.seconds * (1 - share) / share), 60)
-    bar = f"{full * cells}{empty * (_BAR_CELLS - cells)} {int(100 * share):3d}% {minutes}:{seconds:02d} left"
-    return " | ".join([bar, *parts])
+    return " | ".join(parts)
 
 
 def status_line(before: Outcome, now: Outcome) -> str:

@@ -1,6 +1,5 @@
 """What a command says on standard error: messages, and one line that is redrawn in place."""
 
-import os
 import re
 import sys
 import threading
@@ -10,21 +9,22 @@ from ...runtime.compiling import COMPILING, on_first_compile
 from ...runtime.terminal import ERASE, is_terminal
 
 _CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
+_progress_line = ""
 _compiling_said = threading.Event()
 _compiling_watched = threading.Event()
 
 
 def say(text: str) -> None:
-    """Print a message in place of the progress line. Control characters in it are shown, not obeyed."""
-    _write(f"{ERASE if is_terminal(sys.stderr) else ''}{printable(text)}\n")
+    """Print a message above the progress line. Control characters in it are shown, not obeyed."""
+    line = f"{_progress_line}\r" if _progress_line else ""
+    _write(f"{ERASE if is_terminal(sys.stderr) else ''}{printable(text)}\n{line}")
 
 
 def draw(line: str) -> None:
-    """Redraw the progress line, cut to the terminal's width. An empty one erases it."""
-    columns = 0
-    with suppress(OSError, ValueError):
-        columns = os.get_terminal_size(sys.stderr.fileno()).columns
-    _write(f"{ERASE}{printable(line)[: (columns or 80) - 1]}\r")
+    """Redraw the progress line, which must fit the terminal. An empty one erases it."""
+    global _progress_line
+    _progress_line = line
+    _write(f"{ERASE}{line}\r")
 
 
 def say_compiling() -> None:
