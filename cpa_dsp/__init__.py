@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 from ._lazy import lazy_attributes
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 if TYPE_CHECKING:
     from .air.link import Link

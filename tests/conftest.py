@@ -13,12 +13,17 @@ settings.load_profile("quick")
 ROOT = Path(__file__).parent.parent
 
 
+def _absent(reason):
+    """CI must have everything. Elsewhere a test that lacks something is skipped."""
+    (pytest.fail if os.environ.get("CI") else pytest.skip)(reason)
+
+
 @pytest.fixture(scope="session")
 def shared():
     """The folder of reference and third-party data that lies beside the checkout."""
     folder = ROOT.parent / "shared" / "data"
     if not folder.is_dir():
-        pytest.skip("../shared/data is absent; its third-party data is not part of this repository")
+        _absent("../shared/data is absent; its third-party data is not part of this repository")
     return folder
 
 
@@ -38,9 +43,9 @@ def cpa():
 
 @pytest.fixture(scope="session")
 def gnuradio_python():
-    """The system's Python, which GNU Radio binds to. CI must have it; elsewhere its tests skip."""
+    """The system's Python, which GNU Radio binds to."""
     python = "/usr/bin/python3"
     probe = [python, "-I", "-c", "import gnuradio.gr"]
     if not (os.path.exists(python) and subprocess.run(probe, capture_output=True).returncode == 0):
-        (pytest.fail if os.environ.get("CI") else pytest.skip)("GNU Radio is absent: apt install gnuradio")
+        _absent("GNU Radio is absent: apt install gnuradio")
     return python

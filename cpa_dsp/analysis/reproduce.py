@@ -10,7 +10,9 @@ from pathlib import Path
 from ..air.link import CODES
 from ..cluster import Workers
 from ..files.output import write_text
-from ..sweeps.journal import Journal
+from ..messages import Notice
+from ..runtime.outcome import log_notice
+from ..sweeps.journal import Journal, defaults_of
 from ..sweeps.sweep import csv_text
 from . import experiments, figures
 from .experiments import FEW_PILOTS, LONG_SLOT, SHORT_SLOT, Row
@@ -73,6 +75,7 @@ def reproduce(
     folder: Path,
     workers: Workers,
     on_progress: Callable[[str, float], None] = lambda step, share: None,
+    on_notice: Callable[[Notice], object] = log_notice,
 ) -> list[Row]:
     """Write each figure as PNG and CSV to `folder`, resuming its journal. Return the headline rows."""
 
@@ -80,7 +83,8 @@ def reproduce(
         write_text(folder / f"{_NAMES[number - 1]}.csv", csv_text(rows))
         draw(rows, folder / f"{_NAMES[number - 1]}.png")
 
-    with Journal(folder, {"command": "reproduce", **asdict(plan)}, OUTPUTS) as journal:
+    settings = {"command": "reproduce", **asdict(plan)}
+    with Journal(folder, settings, OUTPUTS, defaults_of(Plan), on_notice) as journal:
         run, sizes = _Run(plan, journal, workers, on_progress), (plan.users, plan.trials)
         calls: Iterable[tuple] = ((beta, *sizes) for beta in (1.0, 1.5, 2.0, 2.5, 3.0, 3.5))
         save(1, figures.overhead, run.compute("figure 1", experiments.overhead_curve, calls))

@@ -1,8 +1,14 @@
 """What a run has done: so far, or in the end."""
 
+import logging
 from dataclasses import dataclass
 
-from ..messages import Stream
+from ..messages import Notice, Stream
+
+
+def log_notice(notice: Notice) -> None:
+    """What becomes of a notice that the caller has not asked for."""
+    logging.getLogger("cpa_dsp").log(logging.WARNING if notice.warning else logging.INFO, "%s", notice.text)
 
 
 @dataclass(kw_only=True, slots=True)

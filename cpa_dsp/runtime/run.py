@@ -1,7 +1,6 @@
 """A graph while it runs, as its caller sees it."""
 
 import atexit
-import logging
 import threading
 from collections import Counter
 from collections.abc import Callable, Iterator
@@ -16,7 +15,7 @@ from .block import Block
 from .failures import Stopped
 from .graph.graph import Graph, OnNotice, Taps
 from .graph.plan import MAIN, Plan, make_plan
-from .outcome import Outcome
+from .outcome import Outcome, log_notice
 from .scheduler.partition import TICK_SECONDS, Layout, Neighbours, Part
 
 
@@ -26,10 +25,6 @@ class _Tap(Block):
 
     def work(self, message: Message) -> None:
         self.deliver(message)
-
-
-def _log(notice: Notice) -> None:
-    logging.getLogger("cpa_dsp").log(logging.WARNING if notice.warning else logging.INFO, "%s", notice.text)
 
 
 class Run:
@@ -52,7 +47,7 @@ class Run:
                 f"this graph spans hosts; say which this is with --host ({', '.join(plan.hosts)}), "
                 "or run it all here with --placement thread"
             )
-        self._on_notice = on_notice or _log
+        self._on_notice = on_notice or log_notice
         self._notices: Counter[str] = Counter()
         self._calling = threading.Lock()
         self._over = threading.Event()

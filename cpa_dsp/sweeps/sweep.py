@@ -10,17 +10,32 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
+from ..air.link import Link
 from ..cluster import Workers
 from ..errors import InputError
 from ..files.output import write_text
+from ..messages import Notice
+from ..runtime.outcome import log_notice
+from ..simulation import Scenario
 from .grid import parameters
-from .journal import NAME, Journal
+from .journal import NAME, Journal, defaults_of
 from .measure import Measurement, Stop, Trial, run_trials
 from .plots import plot_sweep
 from .point import Point, Tally
 
 CSV_VERSION = 1
 OUTPUTS = ("results.csv", "loss.png", "throughput.png")
+
+# A point's key is a digest of these, and of any later setting that is not at its default. So adding a setting
+# leaves the keys in existing journals valid, as long as its default means what was done without it.
+_ALWAYS_IN_KEY = {
+    *("slots", "slot_length", "pilots", "code", "replicas", "activity", "beacon_length", "waveform"),
+    *("samples_per_symbol", "rolloff", "antennas", "users", "snr_db", "seed", "channel_file", "rician_db"),
+    *("correlation", "fixed_channels", "near_far_db", "user_offset", "user_delay", "silence"),
+    *("carrier_offset", "clock_ppm", "skew", "gain_spread_db", "dc", "dead_antennas", "adc_bits"),
+    *("receiver", "effort"),
+}
+_DEFAULTS = defaults_of(Link, Scenario, Point)
 
 
 def run_sweep(
@@ -30,11 +45,13 @@ def run_sweep(
     folder: str | PathLike[str],
     workers: Workers,
     on_progress: Callable[[float], None] = lambda share: None,
+    on_notice: Callable[[Notice], object] = log_notice,
 ) -> list[Measurement]:
     """Measure points that differ in the parameters `varied`, and write the table and plots to `folder`.
 
     Frames already in the folder's journal are not run again. The values of the varied parameters and the
     stopping rule may differ from an earlier run's, since they change no frame; all else must be the same.
+    The folder may be an earlier release's. `on_notice` is told if the results then mix releases.
     """
     folder, digest = Path(folder), cache(_digest)
     described = {point: parameters(point) for point in points}
@@ -46,7 +63,8 @@ def run_sweep(
         for name, value in described[points[0]].items()
         if name not in varied and all(values[name] == value for values in described.values())
     }
-    with Journal(folder, {"command": "sweep", "varied": sorted(varied), **fixed}, OUTPUTS) as journal:
+    settings = {"command": "sweep", "varied": sorted(varied), **fixed}
+    with Journal(folder, settings, OUTPUTS, _DEFAULTS, on_notice) as journal:
         trials = [Trial(point, stop, partial(_recorded, journal, point, keys[point])) for point in points]
         on_progress(_share_done(trials))
         for trial, frames, tallies in run_trials(trials, workers):
@@ -60,7 +78,10 @@ def run_sweep(
 
 
 def _key(values: dict[str, Any]) -> str:
-    return hashlib.sha256(json.dumps(values, sort_keys=True).encode()).hexdigest()[:16]
+    named = {
+        name: value for name, value in values.items() if name in _ALWAYS_IN_KEY or value != _DEFAULTS[name]
+    }
+    return hashlib.sha256(json.dumps(named, sort_keys=True).encode()).hexdigest()[:16]
 
 
 def _digest(path: str) -> str:

@@ -5,6 +5,7 @@ from pathlib import Path
 import click
 
 from ...analysis.reproduce import FULL, QUICK, reproduce
+from ..console.display import NoticePrinter
 from ..console.terminal import say
 from ..working import print_table, worker_options, working
 
@@ -24,7 +25,7 @@ def command(folder: Path | None, quick: bool, workers: int | None, scheduler: st
     if not quick:
         say("the full run takes hours on a few cores (see --quick); it can be stopped and resumed")
     with working(workers, scheduler, "stopped; run the same command to carry on") as (opened, bar):
-        headline = reproduce(QUICK if quick else FULL, folder, opened, bar.show)
+        headline = reproduce(QUICK if quick else FULL, folder, opened, bar.show, NoticePrinter())
     titles = (
         "code",
         "antennas",

@@ -12,6 +12,7 @@ from ...sweeps import Measurement, Stop, grid_points, run_sweep
 from ...sweeps.grid import parameters, parse_axis
 from ...sweeps.plots import value_text
 from ...sweeps.sweep import OUTPUTS
+from ..console.display import NoticePrinter
 from ..console.summary import counted
 from ..console.terminal import say
 from ..options.link import link_options, link_with_defaults
@@ -69,7 +70,7 @@ def command(
         say(f"warning: {text}")
     with working(workers, scheduler, "stopped; run the same command to carry on") as (opened, bar):
         progress = partial(bar.show, counted(len(points), "point"))
-        results = run_sweep(points, list(grid), stop, folder, opened, progress)
+        results = run_sweep(points, list(grid), stop, folder, opened, progress, NoticePrinter())
     titles = (*grid, "frames", "lost", "false", "loss", "95% interval", "throughput", "95% interval")
     print_table([titles, *(_cells(result, list(grid)) for result in results)])
     if false := sum(result.false for result in results):
