@@ -5,8 +5,8 @@ from collections.abc import Callable, Container
 
 from ..errors import InputError, RunError
 from ..messages import Notice
-from ..runtime.graph.graph import Graph, OnNotice, Taps
-from ..runtime.outcome import Outcome
+from ..runtime.graph.graph import Graph
+from ..runtime.outcome import OnNotice, Outcome, Taps
 from ..runtime.run import Run
 from ..runtime.scheduler.memory import keep_memory
 from ..runtime.terminal import sharing_terminal

@@ -1,5 +1,6 @@
 """Sharing independent tasks among the local cores or the workers of a Dask cluster."""
 
-from .workers import Workers, open_workers
+from .opening import open_workers
+from .workers import Workers
 
 __all__ = ["Workers", "open_workers"]

@@ -48,13 +48,13 @@ class _DaskWorkers(Workers):
         super().__init__(client.get_executor(pure=False), 1)
         self._client, self._address, self._on_waiting = client, address, on_waiting
         self._said_waiting = False
-        self._looked = self._last_staffed = time.monotonic()
-        self._look()
+        self._polled_at = self._had_workers_at = time.monotonic()
+        self._poll()
 
     def _lost(self) -> RunError:
         return RunError(f"lost the Dask scheduler at {self._address}; start it and run the command again")
 
-    def _look(self) -> None:
+    def _poll(self) -> None:
         """Follow the cluster's size, and give up on one that is gone or stays empty."""
         if self._client.status != "running":
             raise self._lost()
@@ -62,15 +62,15 @@ class _DaskWorkers(Workers):
             threads = sum(_within(SILENT_SECONDS, self._client.nthreads).values())
         except Exception:  # Dask has many ways to say that a connection closed
             raise self._lost() from None
-        self.count, self._looked = max(1, threads), time.monotonic()
+        self.count, self._polled_at = max(1, threads), time.monotonic()
         if threads:
-            self._last_staffed, self._said_waiting = self._looked, False
+            self._had_workers_at, self._said_waiting = self._polled_at, False
         elif not self._said_waiting:
             self._said_waiting = True
             self._on_waiting(
                 f"waiting up to {NO_WORKER_SECONDS:g} s for a Dask worker to join {self._address}"
             )
-        elif self._looked - self._last_staffed > NO_WORKER_SECONDS:
+        elif self._polled_at - self._had_workers_at > NO_WORKER_SECONDS:
             raise RunError(
                 f"the Dask scheduler at {self._address} has had no worker for {NO_WORKER_SECONDS:g} s; "
                 f"start some with `dask worker {self._address}`"
@@ -83,8 +83,8 @@ class _DaskWorkers(Workers):
 
     def wait(self, tasks: Collection[Future[Result]]) -> set[Future[Result]]:
         while True:
-            if time.monotonic() - self._looked >= _POLL_SECONDS:
-                self._look()
+            if time.monotonic() - self._polled_at >= _POLL_SECONDS:
+                self._poll()
             done = futures.wait(tasks, _POLL_SECONDS, futures.FIRST_COMPLETED).done
             for task in done:
                 self._check(task)

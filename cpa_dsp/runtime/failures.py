@@ -7,11 +7,11 @@ class Stopped(BaseException):
     """Unwinds a block's thread when the graph stops. Not an `Exception`, so that no block catches it."""
 
 
-def blame(name: str, error: BaseException) -> Exception:
+def block_error(name: str, error: BaseException) -> Exception:
     """Return the error to raise for a block's. Bad input stays bad input."""
     if isinstance(error, InputError):
-        blamed: Exception = InputError(f"block {name!r}: {error}")
+        named: Exception = InputError(f"block {name!r}: {error}")
     else:
-        blamed = RunError(f"block {name!r} failed: {describe(error)}")
-    blamed.__cause__ = error
-    return blamed
+        named = RunError(f"block {name!r} failed: {describe(error)}")
+    named.__cause__ = error
+    return named

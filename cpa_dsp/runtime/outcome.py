@@ -1,9 +1,14 @@
 """What a run has done: so far, or in the end."""
 
 import logging
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from typing import Any
 
 from ..messages import Notice, Stream
+
+Taps = Mapping[str, Callable[[Any], object]]
+OnNotice = Callable[[Notice], object]
 
 
 def log_notice(notice: Notice) -> None:

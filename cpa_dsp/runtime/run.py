@@ -13,10 +13,10 @@ from ..errors import InputError
 from ..messages import Message, Notice
 from .block import Block
 from .failures import Stopped
-from .graph.graph import Graph, OnNotice, Taps
+from .graph.description import Description
 from .graph.plan import MAIN, Plan, make_plan
-from .outcome import Outcome, log_notice
-from .scheduler.partition import TICK_SECONDS, Layout, Neighbours, Part
+from .outcome import OnNotice, Outcome, Taps, log_notice
+from .scheduler.partition import TICK_SECONDS, Partition, RemotePartitions, Topology
 
 
 class _Tap(Block):
@@ -35,7 +35,7 @@ class Run:
 
     def __init__(
         self,
-        graph: Graph,
+        graph: Description,
         *,
         taps: Taps | None = None,
         on_notice: OnNotice | None = None,
@@ -53,8 +53,10 @@ class Run:
         self._over = threading.Event()
         self._thread = threading.Thread(target=self._supervise, name="cpa supervisor", daemon=True)
         callbacks = {name: partial(self._call, tap) for name, tap in (taps or {}).items()}
-        layout, blocks = _lay_out(plan, callbacks | self._own_taps())
-        self._part = Part(plan.part, layout, blocks, partial(self._call, self._notice), _neighbours(plan))
+        topology, blocks = _lay_out(plan, callbacks | self._own_taps())
+        self._partition = Partition(
+            plan.partition, topology, blocks, partial(self._call, self._notice), _remote(plan)
+        )
 
     def __enter__(self) -> Self:
         atexit.register(self._end)
@@ -64,8 +66,8 @@ class Run:
     def __exit__(self, kind: type[BaseException] | None, *_: object) -> None:
         self._end()
         atexit.unregister(self._end)
-        if kind is None and self._part.failure is not None:
-            raise self._part.failure
+        if kind is None and self._partition.failure is not None:
+            raise self._partition.failure
 
     def wait(self, seconds: float | None = None) -> bool:
         """Wait for the end, or that long. Return whether the run is over."""
@@ -76,29 +78,29 @@ class Run:
     @property
     def stuck(self) -> bool:
         """A thread was left behind, and will end when its block's code returns."""
-        return self._part.stuck
+        return self._partition.stuck
 
     def outcome(self) -> Outcome:
         """Return the account so far."""
-        part = self._part
-        stats = part.remote_stats | part.stats()
+        partition = self._partition
+        stats = partition.remote_stats | partition.stats()
         return Outcome(
-            blocks={name: stats[name] for name in self.plan.homes if name in stats},
-            seconds=0.0 if part.began is None else (part.ended or perf_counter()) - part.began,
+            blocks={name: stats[name] for name in self.plan.partitions if name in stats},
+            seconds=0.0 if partition.began is None else (partition.ended or perf_counter()) - partition.began,
             notices=dict(self._notices),
-            interrupted=part.stopping and not part.complete,
+            interrupted=partition.stopping and not partition.complete,
         )
 
     def _supervise(self) -> None:
         try:
-            self._part.supervise()
+            self._partition.supervise()
         except BaseException as error:
-            self._part.fail(error)
+            self._partition.fail(error)
         finally:
             self._over.set()
 
     def _end(self) -> None:
-        self._part.stop()
+        self._partition.stop()
         if self._thread.ident not in (None, threading.get_ident()):
             self._over.wait()
 
@@ -108,7 +110,7 @@ class Run:
 
     def _acquire(self, lock: "threading.Lock | threading.Semaphore") -> None:
         while not lock.acquire(timeout=TICK_SECONDS):
-            if self._part.stopping:
+            if self._partition.stopping:
                 raise Stopped
 
     def _notice(self, notice: Notice) -> None:
@@ -121,37 +123,37 @@ class Run:
         try:
             callback(value)
         except Exception as error:
-            self._part.fail(error)
+            self._partition.fail(error)
             raise Stopped from None
         finally:
             self._calling.release()
 
 
-def _lay_out(plan: Plan, taps: Taps) -> tuple[Layout, dict[str, Block]]:
-    """Return the layout and this process's blocks, with a sink added for each tap."""
+def _lay_out(plan: Plan, taps: Taps) -> tuple[Topology, dict[str, Block]]:
+    """Return the topology and this process's blocks, with a sink added for each tap."""
     graph = plan.graph
-    blocks = {name: block for name, block in plan.blocks.items() if plan.homes[name] == plan.part}
-    homes, inputs = dict(plan.homes), dict(graph.inputs)
+    blocks = {name: block for name, block in plan.blocks.items() if plan.partitions[name] == plan.partition}
+    partitions, inputs = dict(plan.partitions), dict(graph.inputs)
     for name, callback in taps.items():
         _check_tap(plan, name)
         tap = f"tap on {name}"
-        blocks[tap], homes[tap], inputs[tap] = _Tap(deliver=callback), plan.part, name
+        blocks[tap], partitions[tap], inputs[tap] = _Tap(deliver=callback), plan.partition, name
     workers = {name: spec.workers for name, spec in graph.blocks.items()}
-    return Layout(homes, inputs, workers, graph.options), blocks
+    return Topology(partitions, inputs, workers, graph.options), blocks
 
 
 def _check_tap(plan: Plan, name: str) -> None:
     plan.graph.require(name)
     if name not in plan.blocks:
-        raise InputError(f"block {name!r} runs on host {plan.homes[name]!r}; tap it there")
+        raise InputError(f"block {name!r} runs on host {plan.partitions[name]!r}; tap it there")
     if plan.blocks[name].gives is None:
         raise InputError(f"block {name!r} is a sink and gives nothing; tap the block that feeds it")
 
 
-def _neighbours(plan: Plan) -> Neighbours | None:
-    if set(plan.homes.values()) == {plan.part}:
+def _remote(plan: Plan) -> RemotePartitions | None:
+    if set(plan.partitions.values()) == {plan.partition}:
         return None
-    if plan.part == MAIN:
+    if plan.partition == MAIN:
         from .processes.children import Children
 
         return Children(plan)
@@ -163,7 +165,7 @@ def _neighbours(plan: Plan) -> Neighbours | None:
 class Streaming(Run):
     """A run that hands one block's messages to its caller, one ahead."""
 
-    def __init__(self, graph: Graph, name: str, on_notice: OnNotice | None, host: str | None) -> None:
+    def __init__(self, graph: Description, name: str, on_notice: OnNotice | None, host: str | None) -> None:
         self._name = name
         self._handed: SimpleQueue[Message | None] = SimpleQueue()
         self._room = threading.Semaphore()

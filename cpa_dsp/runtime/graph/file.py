@@ -7,16 +7,18 @@ from importlib.resources import files
 from itertools import pairwise
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 from ...errors import InputError, unknown_name
 from ...files.text import read_toml
-from .graph import Graph
+from .description import Description
 from .settings import Typed, build, concerning, convert
-from .spec import PLACEMENTS, BlockSpec, Host, Options, check_name
+from .spec import PLACEMENTS, BlockSpec, GraphOptions, Host, check_name
+
+AnyGraph = TypeVar("AnyGraph", bound=Description)
 
 VERSION = 1
-_OPTIONS = [field.name for field in fields(Options)]
+_OPTIONS = [field.name for field in fields(GraphOptions)]
 _KEYS = ["version", "connections", "blocks", "hosts", *_OPTIONS]
 
 
@@ -24,7 +26,7 @@ def ready_made_graphs() -> dict[str, Path]:
     return {path.stem: path for path in sorted(Path(str(files("cpa_flowgraphs"))).glob("*.toml"))}
 
 
-def read_graph(file: str | PathLike[str]) -> Graph:
+def read_graph(file: str | PathLike[str]) -> Description:
     """Read a graph file. A bare name is a ready-made graph's, whose paths start at the working folder."""
     path = Path(file)
     folder = path.parent
@@ -38,17 +40,17 @@ def read_graph(file: str | PathLike[str]) -> Graph:
         return replace(_parse(table, folder), file=path)
 
 
-def _parse(table: dict[str, Any], folder: Path) -> Graph:
+def _parse(table: dict[str, Any], folder: Path) -> Description:
     version = convert(table.get("version", VERSION), int, "version")
     if version != VERSION:
         raise InputError(f"version is {version}, but this release reads version {VERSION}; upgrade cpa-dsp")
     for key in table:
         if key not in _KEYS:
             raise unknown_name("key", key, _KEYS)
-    graph = Graph(
+    graph = Description(
         blocks={name: _block(name, keys, folder) for name, keys in _tables(table, "block").items()},
         hosts={name: _host(name, keys, folder) for name, keys in _tables(table, "host").items()},
-        options=build(Options, {key: table[key] for key in _OPTIONS if key in table}),
+        options=build(GraphOptions, {key: table[key] for key in _OPTIONS if key in table}),
     )
     chains = convert(table.get("connections", []), str | list[str], "connections")
     for chain in [chains] if isinstance(chains, str) else chains:
@@ -87,7 +89,7 @@ def _host(name: str, keys: dict[str, Any], folder: Path) -> Host:
         return build(Host, keys, folder)
 
 
-def assign(graph: Graph, assignment: str) -> Graph:
+def assign(graph: AnyGraph, assignment: str) -> AnyGraph:
     """Apply `BLOCK.KEY=VALUE`, `BLOCK.TABLE.KEY=VALUE`, `hosts.HOST.KEY=VALUE` or `OPTION=VALUE`."""
     target, equals, text = assignment.partition("=")
     first, *keys = target.strip().removeprefix("blocks.").split(".")

@@ -1,42 +1,27 @@
 """Finding a block's class by its import path."""
 
-import sys
-from collections.abc import Iterable
-from importlib import import_module, invalidate_caches
-from pathlib import Path
 from types import ModuleType
 
-from ...errors import InputError, unknown_name
+from ...errors import InputError, describe, unknown_name
+from ...importing import NotInstalled, import_named
 from ...messages import Message
 from ..block import Block
-from ..failures import describe
 
 
-class NotInstalled(InputError):
-    """The block's module, or one that it needs, is not on this machine."""
-
-
-def find_block(path: str, folders: Iterable[Path] = ()) -> type[Block]:
-    """Import `module:Class`, looking in `folders` if the module is not installed."""
-    module_name, colon, name = (part.strip() for part in path.partition(":"))
-    module_name = module_name.removesuffix(".py")
-    if not (colon and name and all(part.isidentifier() for part in module_name.split("."))):
-        raise InputError(f"{path!r} is no import path; write module:Class, as in cpa_blocks:PacketSink")
+def find_block(path: str) -> type[Block]:
+    """Import `module:Class`."""
+    module, name = import_named(path, "cpa_blocks:PacketSink")
     try:
-        module = _import(module_name, folders)
         found = getattr(module, name) if name in _names(module) else getattr(module, name, None)
-    except ModuleNotFoundError as error:
-        raise NotInstalled(
-            f"cannot import {path}: there is no module {error.name!r}; "
-            f"install it, or put {error.name}.py beside the graph file"
-        ) from None
+    except ModuleNotFoundError as error:  # of a block that its module loads lazily
+        raise NotInstalled(f"cannot import {path}: there is no module {error.name!r}; install it") from None
     except Exception as error:
         raise InputError(f"cannot import {path}: {describe(error)}") from error
     if found is None and not _names(module):
-        place = getattr(module, "__file__", module_name)
+        place = getattr(module, "__file__", module.__name__)
         raise InputError(f"{place} defines no block; if your file has the name of another module, rename it")
     if found is None:
-        raise unknown_name(f"block in {module_name}", name, _names(module))
+        raise unknown_name(f"block in {module.__name__}", name, _names(module))
     return check_class(found)
 
 
@@ -58,17 +43,6 @@ def import_path(cls: type[Block]) -> str | None:
     """Return the path by which another process finds a class, if it can."""
     importable = cls.__module__ != "__main__" and cls.__qualname__.isidentifier()
     return f"{cls.__module__}:{cls.__qualname__}" if importable else None
-
-
-def _import(name: str, folders: Iterable[Path]) -> ModuleType:
-    top = name.partition(".")[0]
-    for folder in (folder.absolute() for folder in folders):
-        # Last on the path, so that a stray file in the folder cannot stand in for a library.
-        if ((folder / f"{top}.py").is_file() or (folder / top).is_dir()) and str(folder) not in sys.path:
-            sys.path.append(str(folder))
-    if name not in sys.modules:
-        invalidate_caches()
-    return import_module(name)
 
 
 def _names(module: ModuleType) -> list[str]:

@@ -8,11 +8,12 @@ from pathlib import Path
 from ...errors import InputError, unknown_name
 from ...files.lines import STANDARD_OUTPUT
 from ...files.output import check_output
+from ...importing import NotInstalled, searching
 from ..block import Block
-from ..failures import blame
-from .graph import Graph
+from ..failures import block_error
+from .description import Description
 from .hosts import check_hosts
-from .loading import NotInstalled, check_class, find_block, import_path
+from .loading import check_class, find_block, import_path
 from .settings import build, concerning
 from .spec import PLACEMENTS, BlockSpec, Host
 
@@ -22,13 +23,13 @@ MAIN = "(main)"
 
 @dataclass(frozen=True)
 class Plan:
-    """A checked graph, as seen from one machine. A part is a process or a host, with the blocks it runs."""
+    """A checked graph, as one machine sees it. A partition is a process or a host, with its blocks."""
 
-    graph: Graph
-    part: str
+    graph: Description
+    partition: str
     """The calling process's."""
-    homes: dict[str, str]
-    """The part of every block, each block after the one that feeds it. A process is named for its block."""
+    partitions: dict[str, str]
+    """Each block's, in topological order. A process is named for its block."""
     hosts: dict[str, Host]
     """Those that run a block."""
     classes: dict[str, type[Block]]
@@ -39,8 +40,13 @@ class Plan:
     """One of them writes to standard output."""
 
 
-def make_plan(graph: Graph, host: str | None = None) -> Plan:
+def make_plan(graph: Description, host: str | None = None) -> Plan:
     """Check a graph. Of one that spans hosts, only `host`'s files and keys are looked at."""
+    with searching([graph.file.parent] if graph.file else []):
+        return _make_plan(graph, host)
+
+
+def _make_plan(graph: Description, host: str | None) -> Plan:
     if not graph.blocks:
         raise InputError("the graph has no blocks; add a table [blocks.NAME] for each")
     placements = {name: placement_of(graph, name) for name in _in_order(graph)}
@@ -49,16 +55,17 @@ def make_plan(graph: Graph, host: str | None = None) -> Plan:
     classes = _find_classes(graph, placements, here)
     for name, cls in classes.items():
         _check_ports(graph, name, cls, classes)
-    homes = {
-        name: _home(graph.blocks[name], name, placements[name], classes.get(name)) for name in placements
+    partitions = {
+        name: _partition_of(graph.blocks[name], name, placements[name], classes.get(name))
+        for name in placements
     }
     for name in classes if hosts and host is None else ():
         _make_block(name, graph.blocks[name], classes[name], check=False)
     blocks = {name: _make_block(name, graph.blocks[name], classes[name]) for name in here}
-    return Plan(graph, host or MAIN, homes, hosts, classes, blocks, _check_files(blocks, graph.file))
+    return Plan(graph, host or MAIN, partitions, hosts, classes, blocks, _check_files(blocks, graph.file))
 
 
-def _in_order(graph: Graph) -> list[str]:
+def _in_order(graph: Description) -> list[str]:
     order = [name for name in graph.blocks if name not in graph.inputs]
     for giver in order:  # grows as it goes
         order.extend(name for name in graph.blocks if graph.inputs.get(name) == giver)
@@ -72,7 +79,7 @@ def _in_order(graph: Graph) -> list[str]:
     return order
 
 
-def placement_of(graph: Graph, name: str) -> str:
+def placement_of(graph: Description, name: str) -> str:
     placement = graph.blocks[name].placement or graph.options.placement
     if placement not in (*PLACEMENTS, *graph.hosts):
         with concerning(f"block {name!r}"):
@@ -80,7 +87,7 @@ def placement_of(graph: Graph, name: str) -> str:
     return placement
 
 
-def _hosts_in_use(graph: Graph, placements: Mapping[str, str], host: str | None) -> dict[str, Host]:
+def _hosts_in_use(graph: Description, placements: Mapping[str, str], host: str | None) -> dict[str, Host]:
     used = {name: graph.hosts[name] for name in graph.hosts if name in placements.values()}
     if host is not None and host not in used:
         if not used:
@@ -95,15 +102,14 @@ def _hosts_in_use(graph: Graph, placements: Mapping[str, str], host: str | None)
     return used
 
 
-def _find_classes(graph: Graph, names: Iterable[str], here: list[str]) -> dict[str, type[Block]]:
-    folders = [graph.file.parent, Path()] if graph.file else [Path()]
+def _find_classes(graph: Description, names: Iterable[str], here: list[str]) -> dict[str, type[Block]]:
     classes = {}
     for name in names:
         block = graph.blocks[name].block
         with concerning(f"block {name!r}"):
             try:
                 if isinstance(block, str):
-                    classes[name] = find_block(block, folders)
+                    classes[name] = find_block(block)
                 else:
                     classes[name] = check_class(type(block) if isinstance(block, Block) else block)
             except NotInstalled:
@@ -112,7 +118,7 @@ def _find_classes(graph: Graph, names: Iterable[str], here: list[str]) -> dict[s
     return classes
 
 
-def _check_ports(graph: Graph, name: str, cls: type[Block], classes: Mapping[str, type[Block]]) -> None:
+def _check_ports(graph: Description, name: str, cls: type[Block], classes: Mapping[str, type[Block]]) -> None:
     """Check a block's input. An output may be left open: it can be tapped."""
     giver = graph.inputs.get(name)
     if cls.takes is None and giver is not None:
@@ -132,7 +138,7 @@ def _check_ports(graph: Graph, name: str, cls: type[Block], classes: Mapping[str
             )
 
 
-def _home(spec: BlockSpec, name: str, placement: str, cls: type[Block] | None) -> str:
+def _partition_of(spec: BlockSpec, name: str, placement: str, cls: type[Block] | None) -> str:
     if placement not in PLACEMENTS:
         return placement
     movable = cls is not None and import_path(cls) and not isinstance(spec.block, Block)
@@ -155,7 +161,7 @@ def _make_block(name: str, spec: BlockSpec, cls: type[Block], check: bool = True
         if check:
             block.check()
     except Exception as error:
-        raise blame(name, error) from error
+        raise block_error(name, error) from error
     return block
 
 

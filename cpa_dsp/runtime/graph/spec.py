@@ -17,7 +17,7 @@ MAX_WORKERS = 1024
 
 
 @dataclass(frozen=True, kw_only=True)
-class Options:
+class GraphOptions:
     """The settings of a whole graph."""
 
     placement: str = "thread"

@@ -13,15 +13,15 @@ from ...errors import RunError
 from ...messages import Notice
 from ..block import Block
 from ..compiling import COMPILING, on_first_compile
-from ..failures import blame
+from ..failures import block_error
 from ..graph.loading import find_block
 from ..graph.plan import MAIN
 from ..graph.settings import build
 from ..scheduler.memory import keep_memory
-from ..scheduler.partition import TICK_SECONDS, Part
+from ..scheduler.partition import TICK_SECONDS, Partition
 from ..terminal import sharing_terminal
 from ..transport.envelopes import Hello
-from .child_config import Orders, decode_orders
+from .child_config import ChildConfig, decode_config
 from .children import HELD_SIGNALS
 from .peers import Peers
 
@@ -29,19 +29,19 @@ from .peers import Peers
 class Parent(Peers):
     """The parent, and the processes of the blocks on either side of this one."""
 
-    def __init__(self, orders: Orders, lifeline: int) -> None:
-        inputs, homes = orders.layout.inputs, orders.layout.homes
-        ends = {homes[end] for pair in inputs.items() if orders.name in pair for end in pair}
-        super().__init__(orders.run, (ends | {MAIN}) - {orders.name}, audience=[MAIN])
+    def __init__(self, config: ChildConfig, control_pipe: int) -> None:
+        inputs, partitions = config.topology.inputs, config.topology.partitions
+        ends = {partitions[end] for pair in inputs.items() if config.name in pair for end in pair}
+        super().__init__(config.run, (ends | {MAIN}) - {config.name}, subscribers=[MAIN])
         self.early_failure: Exception | None = None
-        self._orders, self._lifeline = orders, lifeline
+        self._config, self._control_pipe = config, control_pipe
 
-    def attach(self, part: Part) -> None:
-        super().attach(part)
-        self.exchange.connect(MAIN, self._orders.parent_address)
+    def attach(self, partition: Partition) -> None:
+        super().attach(partition)
+        self.exchange.connect(MAIN, self._config.parent_address)
         if self.early_failure is not None:
             raise self.early_failure
-        self.exchange.send(MAIN, Hello(addresses={part.name: self.exchange.bind(self._orders.bind)}))
+        self.exchange.send(MAIN, Hello(addresses={partition.name: self.exchange.bind(self._config.bind)}))
 
     def refused(self, topic: str, text: str) -> None:
         self.notify(Notice(topic, text))
@@ -55,13 +55,13 @@ class Parent(Peers):
     def released(self, seconds: float) -> bool:
         """Wait that long for the parent to end the run, or to die."""
         poll = select.poll()
-        poll.register(self._lifeline, select.POLLIN)
-        return bool(poll.poll(1000 * seconds)) or os.getppid() != self._orders.parent_id
+        poll.register(self._control_pipe, select.POLLIN)
+        return bool(poll.poll(1000 * seconds)) or os.getppid() != self._config.parent_id
 
     def stop(self) -> None:
         super().stop()
-        if self.part.failure is not None:
-            self.announce_failure(str(self.part.failure))
+        if self.partition.failure is not None:
+            self.announce_failure(str(self.partition.failure))
 
     def close(self) -> None:
         while not self.released(TICK_SECONDS):  # a socket that closes may lose its last messages
@@ -69,61 +69,61 @@ class Parent(Peers):
         self.exchange.close(lambda _: 0)
 
 
-def _read_orders(lifeline: int) -> Orders | None:
+def _read_config(control_pipe: int) -> ChildConfig | None:
     def read(size: int) -> bytes:
         content = b""
-        while len(content) < size and (piece := os.read(lifeline, size - len(content))):
+        while len(content) < size and (piece := os.read(control_pipe, size - len(content))):
             content += piece
         return content
 
     size = int.from_bytes(read(8))
     content = read(size)
-    return decode_orders(content) if 0 < size == len(content) else None
+    return decode_config(content) if 0 < size == len(content) else None
 
 
-def _make_block(orders: Orders) -> Block:
-    for module in orders.modules:
+def _make_block(config: ChildConfig) -> Block:
+    for module in config.modules:
         import_module(module)
-    return build(find_block(orders.block), orders.settings)
+    return build(find_block(config.block), config.settings)
 
 
-def _serve(orders: Orders, lifeline: int) -> Part:
-    parent = Parent(orders, lifeline)
+def _serve(config: ChildConfig, control_pipe: int) -> Partition:
+    parent = Parent(config, control_pipe)
     blocks = {}
     try:
-        blocks[orders.name] = _make_block(orders)
+        blocks[config.name] = _make_block(config)
     except Exception as error:
-        parent.early_failure = blame(orders.name, error)
-    part = Part(orders.name, orders.layout, blocks, lambda _: None, parent)
-    on_first_compile(lambda: part.notify(COMPILING))
+        parent.early_failure = block_error(config.name, error)
+    partition = Partition(config.name, config.topology, blocks, lambda _: None, parent)
+    on_first_compile(lambda: partition.notify(COMPILING))
     # The terminal signals the parent too, which then ends this process in good order.
     signal.signal(signal.SIGINT, lambda *_: None)
     signal.signal(signal.SIGHUP, lambda *_: None)
     terminated: list[int] = []
     signal.signal(signal.SIGTERM, lambda number, _: terminated.append(number))
-    supervisor = threading.Thread(target=part.supervise)
+    supervisor = threading.Thread(target=partition.supervise)
     signal.pthread_sigmask(signal.SIG_UNBLOCK, HELD_SIGNALS)
     supervisor.start()
     while supervisor.is_alive() and not parent.released(TICK_SECONDS):
         if terminated:
-            part.fail(RunError(f"block {orders.name!r} failed: its process was killed by SIGTERM"))
-    part.stop()
+            partition.fail(RunError(f"block {config.name!r} failed: its process was killed by SIGTERM"))
+    partition.stop()
     supervisor.join()
-    return part
+    return partition
 
 
 def main() -> None:
-    lifeline = int(sys.argv[-1])
-    os.set_inheritable(lifeline, False)
-    orders = _read_orders(lifeline)
-    if orders is None:
+    control_pipe = int(sys.argv[-1])
+    os.set_inheritable(control_pipe, False)
+    config = _read_config(control_pipe)
+    if config is None:
         return
     keep_memory()
     with sharing_terminal():
-        part = _serve(orders, lifeline)
-    if orders.socket_folder is not None:
-        shutil.rmtree(orders.socket_folder, ignore_errors=True)
-    if part.stuck:
+        partition = _serve(config, control_pipe)
+    if config.socket_folder is not None:
+        shutil.rmtree(config.socket_folder, ignore_errors=True)
+    if partition.stuck:
         os._exit(1)  # the interpreter cannot safely shut down around a running kernel
     with suppress(OSError):
         sys.stdout.flush()

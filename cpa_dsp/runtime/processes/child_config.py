@@ -9,17 +9,17 @@ import numpy as np
 from msgspec import Struct
 from msgspec.msgpack import Ext, decode, encode
 
-from ..scheduler.partition import Layout
+from ..scheduler.partition import Topology
 
 _PATH, _ARRAY, _COMPLEX = 1, 2, 3
 
 
-class Orders(Struct, kw_only=True):
+class ChildConfig(Struct, kw_only=True):
     run: str
     name: str
     block: str
     settings: dict[str, Any]
-    layout: Layout
+    topology: Topology
     modules: list[str]
     """Those that define the kinds of message it may be sent."""
     bind: str
@@ -28,13 +28,13 @@ class Orders(Struct, kw_only=True):
     socket_folder: str | None
 
 
-def encode_orders(orders: Orders) -> bytes:
+def encode_config(config: ChildConfig) -> bytes:
     """Raise `TypeError` for a setting that is not made of plain values, paths, arrays and dataclasses."""
-    return encode(orders, enc_hook=_extend)
+    return encode(config, enc_hook=_extend)
 
 
-def decode_orders(content: bytes) -> Orders:
-    return decode(content, type=Orders, ext_hook=_restore)
+def decode_config(content: bytes) -> ChildConfig:
+    return decode(content, type=ChildConfig, ext_hook=_restore)
 
 
 def _extend(value: Any) -> Any:

@@ -15,10 +15,10 @@ import zmq
 from ...errors import InputError, RunError
 from ..graph.loading import import_path
 from ..graph.plan import MAIN, Plan, placement_of, settings_of
-from ..scheduler.partition import Part
+from ..scheduler.partition import Partition
 from ..transport.envelopes import Hello
 from ..transport.wire import known_kinds
-from .child_config import Orders, encode_orders
+from .child_config import ChildConfig, encode_config
 from .peers import Peers
 
 HELD_SIGNALS = {signal.SIGINT, signal.SIGTERM, signal.SIGHUP}
@@ -34,17 +34,17 @@ class Children(Peers):
     """
 
     def __init__(self, plan: Plan) -> None:
-        names = [name for name, home in plan.homes.items() if home != MAIN]
-        super().__init__(secrets.token_hex(8), names, audience=())
+        names = [name for name, partition in plan.partitions.items() if partition != MAIN]
+        super().__init__(secrets.token_hex(8), names, subscribers=())
         self._plan = plan
         self._addresses: dict[str, str] = {}
         self._processes: dict[str, subprocess.Popen[bytes]] = {}
-        self._lifelines: list[int] = []
+        self._control_pipes: list[int] = []
         self._folder: str | None = None
         self._deadline = 0.0
 
-    def attach(self, part: Part) -> None:
-        super().attach(part)
+    def attach(self, partition: Partition) -> None:
+        super().attach(partition)
         over_tcp = {name: placement_of(self._plan.graph, name) == "tcp" for name in self.peers}
         over_tcp[MAIN] = any(over_tcp.values())
         self._folder = None if all(over_tcp.values()) else _socket_folder()
@@ -53,11 +53,11 @@ class Children(Peers):
             for number, (name, tcp) in enumerate(over_tcp.items())
         }
         self._addresses[MAIN] = self.exchange.bind(binds[MAIN])
-        orders = {name: self._orders(name, binds[name]) for name in self.peers}
+        configs = {name: self._config(name, binds[name]) for name in self.peers}
         for name in self.peers:
             self._spawn(name)
-        for lifeline, content in zip(self._lifelines, orders.values(), strict=True):
-            with suppress(BrokenPipeError), open(lifeline, "wb", closefd=False) as pipe:  # `serve` tells
+        for control_pipe, content in zip(self._control_pipes, configs.values(), strict=True):
+            with suppress(BrokenPipeError), open(control_pipe, "wb", closefd=False) as pipe:  # `serve` tells
                 pipe.write(len(content).to_bytes(8) + content)
 
     def greeted_by(self, hello: Hello) -> None:
@@ -78,11 +78,11 @@ class Children(Peers):
 
     def stop(self) -> None:
         super().stop()
-        self._deadline = monotonic() + (_EXIT_SECONDS if self.part.complete else _STOP_SECONDS)
-        for lifeline in self._lifelines:
+        self._deadline = monotonic() + (_EXIT_SECONDS if self.partition.complete else _STOP_SECONDS)
+        for control_pipe in self._control_pipes:
             with suppress(OSError):
-                os.write(lifeline, b"\0")
-            os.close(lifeline)
+                os.write(control_pipe, b"\0")
+            os.close(control_pipe)
 
     def close(self) -> None:
         for process in self._processes.values():
@@ -94,13 +94,13 @@ class Children(Peers):
         self.exchange.close(lambda _: 0)
         self._remove_folder()
 
-    def _orders(self, name: str, bind: str) -> bytes:
-        orders = Orders(
+    def _config(self, name: str, bind: str) -> bytes:
+        config = ChildConfig(
             run=self.run,
             name=name,
             block=str(import_path(self._plan.classes[name])),
             settings=settings_of(self._plan.blocks[name]),
-            layout=self.part.layout,
+            topology=self.partition.topology,
             modules=self._message_modules(),
             bind=bind,
             parent_address=self._addresses[MAIN],
@@ -108,7 +108,7 @@ class Children(Peers):
             socket_folder=self._folder,
         )
         try:
-            return encode_orders(orders)
+            return encode_config(config)
         except (TypeError, OverflowError) as error:
             raise InputError(f"block {name!r}: {error}; place the block in a thread") from None
 
@@ -120,7 +120,7 @@ class Children(Peers):
 
     def _spawn(self, name: str) -> None:
         reader, writer = os.pipe()
-        self._lifelines.append(writer)
+        self._control_pipes.append(writer)
         command = [sys.executable, "-P", "-m", f"{__package__}.child", name, str(reader)]
         path = os.pathsep.join(map(os.path.abspath, sys.path))
         environment = os.environ | {"PYTHONPATH": path, "OPENBLAS_NUM_THREADS": "1"}

@@ -10,11 +10,11 @@ from ...errors import InputError, RunError
 from ...messages import Notice
 from ..graph.hosts import bind_address, connect_address, host_keys
 from ..graph.plan import Plan
-from ..scheduler.partition import Part
+from ..scheduler.partition import Partition
 from ..transport.envelopes import AnyEnvelope, Hello
 from .peers import Peers
 
-_LAST_WORDS_SECONDS = 0.5
+_LINGER_SECONDS = 0.5
 """A host's last message and the end of its connection come by different ways, in either order."""
 _WAITING_SECONDS = 0.5, 30.0
 """When to say first, and again, who is missing."""
@@ -24,7 +24,7 @@ _TURNED_AWAY = zmq.EVENT_HANDSHAKE_FAILED_AUTH, zmq.EVENT_HANDSHAKE_FAILED_PROTO
 def run_name(plan: Plan) -> str:
     """Hash what all hosts must agree on. Blocks' settings may differ from one copy of the file to another."""
     options = plan.graph.options
-    shape = sorted(plan.homes.items()), sorted(plan.graph.inputs.items()), options.queue_bytes
+    shape = sorted(plan.partitions.items()), sorted(plan.graph.inputs.items()), options.queue_bytes
     return hashlib.sha256(repr((*shape, options.max_message_bytes)).encode()).hexdigest()[:16]
 
 
@@ -33,8 +33,8 @@ class OtherHosts(Peers):
 
     def __init__(self, plan: Plan) -> None:
         self._hosts = plan.hosts
-        others = [name for name in self._hosts if name != plan.part]
-        keys = host_keys(self._hosts, plan.part)
+        others = [name for name in self._hosts if name != plan.partition]
+        keys = host_keys(self._hosts, plan.partition)
         super().__init__(run_name(plan), others, others, keys)
         self._encrypted = keys is not None
         self._reached: set[str] = set()
@@ -43,13 +43,13 @@ class OtherHosts(Peers):
         self._waiting_due = monotonic() + _WAITING_SECONDS[0]
         self._connected = False
 
-    def attach(self, part: Part) -> None:
-        super().attach(part)
-        address, loopback = bind_address(self._hosts[part.name])
+    def attach(self, partition: Partition) -> None:
+        super().attach(partition)
+        address, loopback = bind_address(self._hosts[partition.name])
         self.exchange.bind(address)
         if not (loopback or self._encrypted):
             risk = "anyone who can reach it can send it data; give the hosts keys (cpa keygen)"
-            part.on_notice(Notice("no_curve", f"listening on {address} without CURVE: {risk}"))
+            partition.on_notice(Notice("no_curve", f"listening on {address} without CURVE: {risk}"))
         for peer in self.peers:
             self.exchange.connect(peer, connect_address(self._hosts[peer]), partial(self._event, peer))
         self._connected = True
@@ -60,33 +60,37 @@ class OtherHosts(Peers):
         if missing and monotonic() >= self._waiting_due:
             self._waiting_due = monotonic() + _WAITING_SECONDS[1]
             names = ", ".join(f"{peer!r} at {self._hosts[peer].address}" for peer in missing)
-            self.part.on_notice(Notice("waiting", f"waiting for host {names}", warning=False))
+            self.partition.on_notice(Notice("waiting", f"waiting for host {names}", warning=False))
         return not missing
 
     def serve(self, seconds: float) -> None:
         super().serve(seconds)
         for peer, lost_at in self._lost_at.items():
-            if peer not in self.done and monotonic() > lost_at + _LAST_WORDS_SECONDS:
-                blocks = ", ".join(name for name, home in self.part.layout.homes.items() if home == peer)
+            if peer not in self.done and monotonic() > lost_at + _LINGER_SECONDS:
+                blocks = ", ".join(
+                    name
+                    for name, partition in self.partition.topology.partitions.items()
+                    if partition == peer
+                )
                 raise RunError(f"lost host {peer!r}, which ran {blocks}: it was killed or cannot be reached")
 
-    def stranger(self, envelope: AnyEnvelope) -> None:
+    def unknown_sender(self, envelope: AnyEnvelope) -> None:
         if isinstance(envelope, Hello) and envelope.sender in set(self.peers) - self.greeted:
             raise InputError(
                 f"host {envelope.sender!r} runs another graph; give every host the same block names, "
                 "connections, placements, queue_bytes and max_message_bytes"
             )
-        super().stranger(envelope)
+        super().unknown_sender(envelope)
 
     def stop(self) -> None:
         super().stop()
-        failure, name = self.part.failure, self.part.name
+        failure, name = self.partition.failure, self.partition.name
         if self._connected and not self.said_done:
             own = f"on host {name!r}, {failure}" if failure else f"host {name!r} was stopped before the end"
             self.announce_failure(str(failure) if failure and failure is self.heard_failure else own)
 
     def close(self) -> None:
-        seconds = 5.0 if self.part.complete else _LAST_WORDS_SECONDS
+        seconds = 5.0 if self.partition.complete else _LINGER_SECONDS
         self.exchange.close(lambda peer: 0 if peer in self._lost_at or self.heard_failure else seconds)
 
     def _event(self, peer: str, event: int) -> None:
@@ -97,7 +101,7 @@ class OtherHosts(Peers):
             raise InputError(f"host {peer!r} turned this host away; {mend}")
         elif event == zmq.EVENT_HANDSHAKE_FAILED_NO_DETAIL and peer not in self._troubled:
             self._troubled.add(peer)
-            self.part.on_notice(
+            self.partition.on_notice(
                 Notice("handshake", f"the address of host {peer!r} answers, then hangs up; {mend}")
             )
         elif event == zmq.EVENT_DISCONNECTED and peer in self._reached:

@@ -13,11 +13,11 @@ from ...messages import Message, Notice, Packets, Samples, SlotRun
 from ..block import ENOUGH, Block, Job, items_of
 from ..failures import Stopped
 from ..outcome import BlockStats
-from .ordering import InOrder, Place
 from .queues import Budget, Outlet, Queue
+from .reorder_buffer import Entry, ReorderBuffer
 
 _END = object()
-_PLACES_A_WORKER = 4
+_ENTRIES_PER_WORKER = 4
 _UNITS = {Samples: "sample", SlotRun: "slot", Packets: "packet"}
 
 
@@ -39,7 +39,7 @@ class Owner(Protocol):
 
 
 class Node:
-    """Runs a block step by step, for the threads of a `Crew`, which take turns at the block's own code.
+    """Runs a block step by step, for a `ThreadGroup`, whose threads take turns at the block's own code.
 
     The thread whose turn yields a job hands the turn on and runs the job itself. So a job costs no
     queue and no thread of its own.
@@ -55,13 +55,13 @@ class Node:
         self.needs_room: list[Budget] = [backlog] if block.takes is None else []
         """Where one more message must fit before the block goes on."""
         self.started = self.finished = False
-        self.enough = False
+        self.stop_requested = False
         """Set on a source to end it as if it had no more to give."""
         self._owner, self._backlog = owner, backlog
-        self._order = InOrder(self._send, queue_bytes, _PLACES_A_WORKER * self.workers)
+        self._order = ReorderBuffer(self._send, queue_bytes, _ENTRIES_PER_WORKER * self.workers)
         self._items = self._produce()
         self._turn, self._closing = threading.Lock(), threading.Lock()
-        self._jobs: set[Place] = set()
+        self._jobs: set[Entry] = set()
         self._last_size = self._input_size = 0
         self._starved_at: Queue | None = None  # the inlet, while the block waits for a message
         self._stopped = self._open = self._exhausted = False
@@ -137,7 +137,7 @@ class Node:
             job = self._advance()
             if job is None:
                 return
-            self._jobs.add(place := self._order.reserve())
+            self._jobs.add(entry := self._order.reserve())
             self._stats.workers = max(self._stats.workers, len(self._jobs))
             self._backlog.add(size := self._input_size)  # a job keeps its input alive
         except BaseException:
@@ -150,8 +150,8 @@ class Node:
         results = [item for item in items_of(job()) if item is not None]
         self._count_time(began)
         del job
-        self._order.fill(place, results)
-        self._jobs.remove(place)
+        self._order.fill(entry, results)
+        self._jobs.remove(entry)
         self._backlog.remove(size)
 
     def _advance(self) -> Job | None:
@@ -186,7 +186,7 @@ class Node:
         for item in items_of(self.block.generate()):
             yield item
             del item  # or its arrays would stay alive while the next are made
-            if self.enough:
+            if self.stop_requested:
                 return
 
     def _work(self, inlet: Queue) -> Generator[Any, None, None]:

@@ -9,16 +9,16 @@ from typing import Protocol
 
 import zmq
 
-from ...errors import InputError, RunError
+from ...errors import InputError, RunError, describe
 from ...messages import Notice
 from ..block import Block
-from ..failures import Stopped, blame, describe
-from ..graph.spec import Options
+from ..failures import Stopped, block_error
+from ..graph.spec import GraphOptions
 from ..outcome import BlockStats
 from .blas import one_blas_thread
 from .node import Node, usable_cores
 from .queues import Budget, Queue
-from .thread_group import Crew
+from .thread_group import ThreadGroup
 
 TICK_SECONDS = 0.05
 GRACE_SECONDS = 0.5
@@ -26,21 +26,21 @@ GRACE_SECONDS = 0.5
 
 
 @dataclass(frozen=True)
-class Layout:
-    """What every part of a run knows about the whole."""
+class Topology:
+    """What every partition of a run knows about the whole."""
 
-    homes: dict[str, str]
-    """The part of each block, each after the one that feeds it."""
+    partitions: dict[str, str]
+    """The partition of each block, each after the one that feeds it."""
     inputs: dict[str, str]
     workers: dict[str, int | None]
-    options: Options
+    options: GraphOptions
 
 
-class Neighbours(Protocol):
-    """The other parts of a run."""
+class RemotePartitions(Protocol):
+    """The other partitions of a run."""
 
-    def attach(self, part: "Part") -> None:
-        """Open the sockets, and join the part's blocks to those elsewhere."""
+    def attach(self, partition: "Partition") -> None:
+        """Open the sockets, and join the partition's blocks to those elsewhere."""
 
     def serve(self, seconds: float) -> None:
         """Deal with what arrives within about that time."""
@@ -49,13 +49,13 @@ class Neighbours(Protocol):
         """Whether all have answered, so that the blocks may start."""
 
     def notify(self, notice: Notice) -> None:
-        """Pass on a notice from this part."""
+        """Pass on a notice from this partition."""
 
     def end_source(self, name: str) -> None:
         """Ask for the end of a source elsewhere."""
 
     def settled(self) -> bool:
-        """Whether the run is over, given that this part's blocks have ended."""
+        """Whether the run is over, given that this partition's blocks have ended."""
 
     def stop(self) -> None:
         """Tell them that the run is ending."""
@@ -64,18 +64,18 @@ class Neighbours(Protocol):
         """Release everything."""
 
 
-class Part:
+class Partition:
     """`supervise` does all the starting and stopping. Other threads only ask, by `stop` and `fail`."""
 
     def __init__(
         self,
         name: str,
-        layout: Layout,
+        topology: Topology,
         blocks: Mapping[str, Block],
         on_notice: Callable[[Notice], None],
-        neighbours: Neighbours | None = None,
+        remote: RemotePartitions | None = None,
     ) -> None:
-        self.name, self.layout = name, layout
+        self.name, self.topology = name, topology
         self.nodes: dict[str, Node] = {}
         self.failure: BaseException | None = None
         self.stopping = self.complete = False
@@ -85,14 +85,14 @@ class Part:
         self.ended: float | None = None
         self.remote_stats: dict[str, BlockStats] = {}
         self.on_notice = on_notice
-        self._blocks, self._neighbours = blocks, neighbours
+        self._blocks, self._remote = blocks, remote
         self._changed = threading.Event()
         self._backlogs: dict[str, Budget] = {}
-        self._crews: dict[str, Crew] = {}
+        self._groups: dict[str, ThreadGroup] = {}
 
     def supervise(self) -> None:
         """Run to the end. Whatever went wrong first is left in `failure`."""
-        with one_blas_thread, zmq.Context(io_threads=1 if self._neighbours else 0) as self.context:
+        with one_blas_thread, zmq.Context(io_threads=1 if self._remote else 0) as self.context:
             for step in (self._run, self._shut_down):
                 try:
                     step()
@@ -113,24 +113,24 @@ class Part:
         self.stop()
 
     def block_failed(self, node: Node, error: BaseException) -> None:
-        self.fail(blame(node.name, error))
+        self.fail(block_error(node.name, error))
 
     def end_source(self, name: str) -> None:
         """End, in good order, the source that feeds a block."""
-        while name in self.layout.inputs:
-            name = self.layout.inputs[name]
+        while name in self.topology.inputs:
+            name = self.topology.inputs[name]
         if name in self.nodes:
-            self.nodes[name].enough = True
-        elif self._neighbours:
-            self._neighbours.end_source(name)
+            self.nodes[name].stop_requested = True
+        elif self._remote:
+            self._remote.end_source(name)
 
     def wake(self) -> None:
         self._changed.set()
 
     def notify(self, notice: Notice) -> None:
         self.on_notice(notice)
-        if self._neighbours:
-            self._neighbours.notify(notice)
+        if self._remote:
+            self._remote.notify(notice)
 
     def stats(self) -> dict[str, BlockStats]:
         return {name: node.stats() for name, node in list(self.nodes.items())}
@@ -138,55 +138,55 @@ class Part:
     def _run(self) -> None:
         for name, block in self._blocks.items():
             self._add(name, block)
-        if self._neighbours:
-            self._neighbours.attach(self)
-            self._wait_until(self._neighbours.met)
+        if self._remote:
+            self._remote.attach(self)
+            self._wait_until(self._remote.met)
         # One at a time: imports from several threads can meet half-made modules.
-        for crew in self._each_crew():
-            crew.start()
-            self._wait_until(crew.started, poll_seconds=0.002)
+        for group in self._each_group():
+            group.start()
+            self._wait_until(group.started, poll_seconds=0.002)
         one_blas_thread.refresh()
         self.began = perf_counter()
-        for crew in self._each_crew():
-            crew.go()
+        for group in self._each_group():
+            group.go()
         self._wait_until(lambda: all(node.finished for node in self.nodes.values()))
-        if self._neighbours:
-            self._wait_until(self._neighbours.settled)
+        if self._remote:
+            self._wait_until(self._remote.settled)
         self.complete = True
 
     @property
     def _most_workers(self) -> int:
-        return max(usable_cores(), *(workers or 1 for workers in self.layout.workers.values()))
+        return max(usable_cores(), *(workers or 1 for workers in self.topology.workers.values()))
 
-    def _each_crew(self) -> list[Crew]:
-        return list(dict.fromkeys(self._crews.values()))
+    def _each_group(self) -> list[ThreadGroup]:
+        return list(dict.fromkeys(self._groups.values()))
 
     def _add(self, name: str, block: Block) -> None:
         """Make a block's node and its queue, and join that to the block before it if that is here."""
-        limit = self.layout.options.queue_bytes
-        giver = self.nodes.get(self.layout.inputs.get(name, ""))
+        limit = self.topology.options.queue_bytes
+        giver = self.nodes.get(self.topology.inputs.get(name, ""))
         shares = giver is not None and giver.block.shares_threads and block.shares_threads
-        self._crews[name] = crew = self._crews[giver.name] if giver and shares else Crew(name)
-        self._backlogs[name] = backlog = self._backlogs[giver.name] if giver else self._backlog(block, crew)
-        workers = self.layout.workers.get(name)
+        self._groups[name] = group = self._groups[giver.name] if giver and shares else ThreadGroup(name)
+        self._backlogs[name] = backlog = self._backlogs[giver.name] if giver else self._backlog(block, group)
+        workers = self.topology.workers.get(name)
         self.nodes[name] = node = Node(name, block, self, workers=workers, queue_bytes=limit, backlog=backlog)
-        crew.add(node)
-        if name in self.layout.inputs:
-            node.inlet = Queue(self.context, limit, backlog, None if shares else crew.poke)
+        group.add(node)
+        if name in self.topology.inputs:
+            node.inlet = Queue(self.context, limit, backlog, None if shares else group.wake)
             if giver:
                 giver.outlets.append(node.inlet)
                 giver.needs_room += [node.inlet.budget] if shares else []
 
-    def _backlog(self, first: Block, crew: Crew) -> Budget:
+    def _backlog(self, first: Block, group: ThreadGroup) -> Budget:
         """Return the count of all that is under way behind a block.
 
         Memory stays low, and the same for a short run as for a long one, if a source pauses as soon as each
         core has work, not only when every queue is full. One with threads of its own may be a message ahead.
         """
         backlog = Budget(
-            self.layout.options.queue_bytes, inf, self._most_workers + (not first.shares_threads)
+            self.topology.options.queue_bytes, inf, self._most_workers + (not first.shares_threads)
         )
-        backlog.on_room = crew.poke if first.takes is None else None
+        backlog.on_room = group.wake if first.takes is None else None
         return backlog
 
     def _wait_until(self, reached: Callable[[], bool], poll_seconds: float = TICK_SECONDS / 2) -> None:
@@ -197,8 +197,8 @@ class Part:
                 raise Stopped
             if done:
                 return
-            if self._neighbours:
-                self._neighbours.serve(poll_seconds)
+            if self._remote:
+                self._remote.serve(poll_seconds)
             else:
                 self._changed.wait(TICK_SECONDS)
             if self.began is not None:
@@ -207,19 +207,19 @@ class Part:
     def _shut_down(self) -> None:
         self.ended = perf_counter()
         self.stopping = True
-        for crew in self._each_crew():
-            crew.stop()
+        for group in self._each_group():
+            group.stop()
         for node in self.nodes.values():
             if node.inlet:
                 node.inlet.stop()
         try:
-            if self._neighbours:
-                self._neighbours.stop()
+            if self._remote:
+                self._remote.stop()
             deadline = self.ended + GRACE_SECONDS
-            self._close_stuck([node for crew in self._each_crew() for node in crew.stuck_nodes(deadline)])
+            self._close_stuck([node for group in self._each_group() for node in group.stuck_nodes(deadline)])
         finally:
-            if self._neighbours:
-                self._neighbours.close()
+            if self._remote:
+                self._remote.close()
 
     def _close_stuck(self, nodes: list[Node]) -> None:
         """A thread in a kernel cannot be interrupted, but its block's files can still be closed."""

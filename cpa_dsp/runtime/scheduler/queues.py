@@ -82,7 +82,7 @@ class Queue:
         self, context: zmq.Context, limit: int, backlog: Budget, on_sent: Callable[[], None] | None
     ) -> None:
         self.budget = Budget(limit)
-        self.on_taken: Callable[[], None] | None = None
+        self.on_received: Callable[[], None] | None = None
         self._backlog, self._on_sent = backlog, on_sent
         self._messages: dict[bytes, tuple[Message | None, int]] = {}
         self._sent = self._taken = 0
@@ -123,8 +123,8 @@ class Queue:
             self._taken += 1
         self.budget.remove(size)
         self._backlog.remove(size)
-        if self.on_taken is not None:
-            self.on_taken()
+        if self.on_received is not None:
+            self.on_received()
         return message
 
     def stop(self) -> None:

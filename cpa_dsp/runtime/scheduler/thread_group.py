@@ -8,14 +8,14 @@ from .blas import one_blas_thread
 from .node import Node
 
 
-class Crew:
+class ThreadGroup:
     """Each thread takes a step of the last block that has one to take.
 
     So a thread carries its message on from block to block, with the data still in its cache and no other
     thread to wake. Threads are added only for work that would otherwise wait, so a block that is alone and
     yields no jobs never leaves the first.
 
-    A thread may wait for room outside the crew, which does not depend on it. Inside, that could hold up
+    A thread may wait for room outside the group, which does not depend on it. Inside, that could hold up
     every thread at once, so a block is not ready until there is room.
     """
 
@@ -45,7 +45,7 @@ class Crew:
     def go(self) -> None:
         self._go.set()
 
-    def poke(self) -> None:
+    def wake(self) -> None:
         """Say, from any thread, that a block may have become ready."""
         if self._idle:
             with self._lock:
@@ -88,7 +88,7 @@ class Crew:
 
     def _take_turn(self) -> Node | None:
         with self._lock:
-            self._idle += 1  # before looking, or a poke could fall between the look and the wait
+            self._idle += 1  # before looking, or a wake could fall between the look and the wait
             while not (self._ended or (node := self._next_ready())):
                 self._changed.wait()
             self._idle -= 1
@@ -101,7 +101,7 @@ class Crew:
     def _share(self) -> None:
         """Find a thread for any work that this one leaves behind."""
         if self._idle:
-            self.poke()
+            self.wake()
         elif len(self._threads) < self._most_threads:
             with self._lock:
                 wanted = len(self._threads) < self._most_threads and not self._ended

@@ -10,13 +10,13 @@ from ..outcome import BlockStats
 _Count = Annotated[int, Meta(ge=0)]
 
 
-class Envelope(Struct, tag_field="type", tag=str.lower, kw_only=True):
+class Envelope(Struct, tag_field="type", kw_only=True):
     run: str = ""
-    """The same in every part of one run."""
+    """The same in every partition of one run."""
     sender: str = ""
 
 
-class Hello(Envelope):
+class Hello(Envelope, tag="hello"):
     """The first on every connection."""
 
     addresses: dict[str, str]
@@ -29,11 +29,11 @@ class Array(Struct, array_like=True):
 
 class Numbered(Envelope):
     to: str
-    """The block whose input this is about."""
+    """The input that this is about: BLOCK, or BLOCK.PORT."""
     sequence: _Count
 
 
-class Data(Numbered):
+class Data(Numbered, tag="data"):
     """A message. Its arrays follow, one a frame."""
 
     kind: str
@@ -41,33 +41,33 @@ class Data(Numbered):
     fields: Raw
 
 
-class End(Numbered):
+class End(Numbered, tag="end"):
     """The end of the stream."""
 
 
-class Taken(Numbered):
+class Ack(Numbered, tag="taken"):
     """The block has taken that message, or the end: its room is free."""
 
 
-class Told(Envelope):
+class NoticeEvent(Envelope, tag="told"):
     notice: Notice
 
 
-class Enough(Envelope):
+class StopRequest(Envelope, tag="enough"):
     """No more is wanted of a source."""
 
     source: str
 
 
-class Status(Envelope):
+class Status(Envelope, tag="status"):
     blocks: dict[str, BlockStats]
     done: bool
     """All the sender's blocks have closed in good order, and all that they sent was taken."""
 
 
-class Failed(Envelope):
+class Failed(Envelope, tag="failed"):
     text: str
     bad_input: bool
 
 
-AnyEnvelope = Hello | Data | End | Taken | Told | Enough | Status | Failed
+AnyEnvelope = Hello | Data | End | Ack | NoticeEvent | StopRequest | Status | Failed

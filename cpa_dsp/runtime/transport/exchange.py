@@ -1,6 +1,6 @@
-"""The sockets of one part: one that all the others send to, and one towards each of them.
+"""The sockets of one partition: one that all the others send to, and one towards each of them.
 
-Senders wait for `Taken` before they go past a queue's bound, so this end always reads, and no socket
+Senders wait for `Ack` before they go past a queue's bound, so this end always reads, and no socket
 stalls. That is what makes heartbeats safe: ZeroMQ drops a stalled connection that has them, with its data.
 """
 
@@ -13,10 +13,10 @@ import zmq
 
 from ...errors import InputError, RunError
 from ..failures import Stopped
-from ..graph.spec import Options
+from ..graph.spec import GraphOptions
 from .curve import ZAP_ADDRESS, Keys, answer_request
 from .envelopes import Envelope
-from .wire import MAX_HEADER_BYTES, Frame, check_size, encode_header
+from .wire import MAX_HEADER_BYTES, WireFrame, check_size, encode_header
 
 
 class Unreachable(RunError):
@@ -24,7 +24,7 @@ class Unreachable(RunError):
 
 
 class Listener(Protocol):
-    def received(self, frames: list[Frame]) -> None: ...
+    def received(self, frames: list[WireFrame]) -> None: ...
     def refused(self, topic: str, text: str) -> None: ...
 
 
@@ -36,7 +36,7 @@ class Exchange:
         context: zmq.Context,
         run: str,
         name: str,
-        options: Options,
+        options: GraphOptions,
         keys: Keys | None,
         listener: Listener,
     ) -> None:
@@ -56,7 +56,8 @@ class Exchange:
         if self._keys:
             self._reader(self._context.socket(zmq.REP), self._authenticate).bind(ZAP_ADDRESS)
             inbox.curve_server, inbox.curve_secretkey = True, self._keys.secret
-        if address.startswith("tcp"):
+        self._over_tcp = address.startswith("tcp")
+        if self._over_tcp:
             self._reader(inbox.get_monitor_socket(zmq.EVENT_DISCONNECTED), self._disconnected)
         try:
             inbox.bind(address)
@@ -80,7 +81,7 @@ class Exchange:
             self._reader(outbox.get_monitor_socket(), lambda monitor: on_event(_read_event(monitor)[0]))
         outbox.connect(address)
 
-    def frames(self, envelope: Envelope, arrays: Sequence[Frame] = ()) -> tuple[list[Frame], int]:
+    def frames(self, envelope: Envelope, arrays: Sequence[WireFrame] = ()) -> tuple[list[WireFrame], int]:
         """Sign an envelope, and return the frames to send with their size."""
         envelope.run, envelope.sender = self._run, self._name
         frames = [encode_header(envelope), *arrays]
@@ -89,7 +90,7 @@ class Exchange:
     def send(self, peer: str, envelope: Envelope) -> None:
         self.send_frames(peer, self.frames(envelope)[0])
 
-    def send_frames(self, peer: str, frames: list[Frame]) -> None:
+    def send_frames(self, peer: str, frames: list[WireFrame]) -> None:
         with self._sending:
             if peer not in self._outboxes:
                 raise Stopped
@@ -121,7 +122,8 @@ class Exchange:
 
     def _receive(self, inbox: zmq.Socket) -> None:
         frames = inbox.recv_multipart(copy=False)
-        self._heard.add(frames[0].get(zmq.SRCFD))
+        if self._over_tcp:  # libzmq gives it only with a peer's address, which ipc lacks on macOS and musl
+            self._heard.add(frames[0].get(zmq.SRCFD))
         self._listener.received([frame.buffer for frame in frames])
 
     def _disconnected(self, monitor: zmq.Socket) -> None:

@@ -6,19 +6,19 @@ from itertools import count
 from ...errors import RunError
 from ...messages import Message
 from ..scheduler.queues import Budget, Queue
-from .envelopes import Data, End, Numbered, Taken
+from .envelopes import Ack, Data, End, Numbered
 from .exchange import Exchange
-from .wire import Frame, Malformed, decode_message, encode_message
+from .wire import Malformed, WireFrame, decode_message, encode_message
 
 
-class Sender:
+class EdgeSender:
     """Counts each message against the connection's bound until the block at the far end has taken it."""
 
     def __init__(self, exchange: Exchange, peer: str, to: str, limit: int) -> None:
         self.budget = Budget(limit)
         self._exchange, self._peer, self._to = exchange, peer, to
         self._sizes: deque[int] = deque()
-        self._sent = self._taken = 0
+        self._sent = self._acknowledged = 0
 
     def send(self, message: Message, size: int) -> None:
         try:
@@ -29,13 +29,13 @@ class Sender:
     def end(self) -> None:
         self._post(End(to=self._to, sequence=self._sent), [])
 
-    def taken(self, envelope: Taken) -> None:
-        if envelope.sequence != self._taken or not self._sizes:
+    def acknowledge(self, envelope: Ack) -> None:
+        if envelope.sequence != self._acknowledged or not self._sizes:
             raise Malformed(f"it acknowledges message {envelope.sequence}, which is not the next")
-        self._taken += 1
+        self._acknowledged += 1
         self.budget.remove(self._sizes.popleft())
 
-    def _post(self, envelope: Numbered, arrays: list[Frame]) -> None:
+    def _post(self, envelope: Numbered, arrays: list[WireFrame]) -> None:
         frames, size = self._exchange.frames(envelope, arrays)
         self.budget.wait(size)
         self.budget.add(size)
@@ -44,16 +44,16 @@ class Sender:
         self._exchange.send_frames(self._peer, frames)
 
 
-class Receiver:
+class EdgeReceiver:
     """Fills a block's queue, and acknowledges what the block takes from it."""
 
     def __init__(self, exchange: Exchange, peer: str, to: str, queue: Queue) -> None:
         self._to, self._queue = to, queue
         self._expected = 0
-        taken = count()
-        queue.on_taken = lambda: exchange.send(peer, Taken(to=to, sequence=next(taken)))
+        sequence = count()
+        queue.on_received = lambda: exchange.send(peer, Ack(to=to, sequence=next(sequence)))
 
-    def receive(self, envelope: Data | End, frames: list[Frame]) -> None:
+    def receive(self, envelope: Data | End, frames: list[WireFrame]) -> None:
         """Queue a message. One that is missing or unreadable leaves a hole, which ends the run."""
         size = sum(map(len, frames))
         if envelope.sequence < self._expected:

@@ -25,7 +25,7 @@ _DTYPES = {
 }
 _envelopes = Decoder(AnyEnvelope)
 
-Frame = bytes | memoryview
+WireFrame = bytes | memoryview
 
 
 class Malformed(ValueError):
@@ -36,7 +36,7 @@ def encode_header(envelope: Envelope) -> bytes:
     return MAGIC + bytes([VERSION]) + encode(envelope, enc_hook=_plain)
 
 
-def decode_header(frames: Sequence[Frame], max_bytes: int) -> AnyEnvelope:
+def decode_header(frames: Sequence[WireFrame], max_bytes: int) -> AnyEnvelope:
     check_size(frames, max_bytes)
     header = frames[0]
     if len(header) < 4 or header[:3] != MAGIC:
@@ -51,7 +51,7 @@ def decode_header(frames: Sequence[Frame], max_bytes: int) -> AnyEnvelope:
     return envelope
 
 
-def check_size(frames: Sequence[Frame], max_bytes: int) -> int:
+def check_size(frames: Sequence[WireFrame], max_bytes: int) -> int:
     """Return the size of a message on the wire, if that is within the limits."""
     size = sum(map(len, frames))
     if len(frames[0]) > MAX_HEADER_BYTES:
@@ -61,7 +61,7 @@ def check_size(frames: Sequence[Frame], max_bytes: int) -> int:
     return size
 
 
-def encode_message(message: Message, to: str, sequence: int) -> tuple[Data, list[Frame]]:
+def encode_message(message: Message, to: str, sequence: int) -> tuple[Data, list[WireFrame]]:
     """Return a message's header and its arrays' frames, which share their memory where they can."""
     arrays: list[np.ndarray] = []
 
@@ -86,7 +86,7 @@ def encode_message(message: Message, to: str, sequence: int) -> tuple[Data, list
     return data, [array.reshape(-1).view(np.uint8).data for array in arrays]
 
 
-def decode_message(data: Data, frames: Sequence[Frame]) -> Message:
+def decode_message(data: Data, frames: Sequence[WireFrame]) -> Message:
     """Rebuild a message over the frames that followed its header."""
     with _refusing():
         unused = dict(enumerate(map(_array, data.arrays, frames)))
@@ -123,7 +123,7 @@ def _kind(name: str) -> type[Message]:
     raise ValueError(f"the kind {name[:80]!r} is not known here; import it in the receiving block's module")
 
 
-def _array(listed: Array, frame: Frame) -> np.ndarray:
+def _array(listed: Array, frame: WireFrame) -> np.ndarray:
     if listed.dtype not in _DTYPES:
         raise ValueError(f"{listed.dtype[:20]!r} is not an array type")
     if math.prod(listed.shape) * np.dtype(listed.dtype).itemsize != len(frame):
