@@ -28,7 +28,7 @@ def folder(made, tmp_path):
     return shutil.copytree(made, tmp_path / "copy")
 
 
-@pytest.mark.parametrize("name", ["coded_32", "rrc_16"])
+@pytest.mark.parametrize("name", ["coded_32", "polar_16", "rrc_16"])
 def test_a_second_transmitter_decodes_whole(cpa, shared, name):
     truth = shared / "captures" / f"{name}.truth.jsonl"
     result = cpa("decode", shared / "captures" / name, "--truth", truth)

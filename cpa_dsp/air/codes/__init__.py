@@ -3,12 +3,17 @@
 from ..registry import Registry
 from .code import Code
 from .convolutional import ConvolutionalCode
+from .polar import PolarCode
 from .uncoded import Uncoded
 
 CODES: Registry[Code] = Registry(
     "code",
     Code,
-    {"none": f"{__name__}:Uncoded", "conv": f"{__name__}:ConvolutionalCode"},
+    {
+        "none": f"{__name__}:Uncoded",
+        "conv": f"{__name__}:ConvolutionalCode",
+        "polar": f"{__name__}:PolarCode",
+    },
 )
 
 
@@ -17,4 +22,4 @@ def register_code(name: str, code: type[Code]) -> None:
     CODES.register(name, code)
 
 
-__all__ = ["Code", "ConvolutionalCode", "Uncoded", "register_code"]
+__all__ = ["Code", "ConvolutionalCode", "PolarCode", "Uncoded", "register_code"]

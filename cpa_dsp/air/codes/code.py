@@ -8,16 +8,21 @@ import numpy as np
 
 from ...errors import InputError
 
+LONGEST_LIST = 1024
+
 
 class CodeKernels(NamedTuple):
     """A built-in code's own kernels. `compiled.py` gives their signatures."""
 
     encode: Callable[..., None]
-    decode: Callable[..., int]
+    decode: Callable[..., int] | None
+    """None for a code that has `list_decode`."""
     tables: np.ndarray = np.zeros(0, np.int32)
     """(n,) int32: whatever they need to know of the code."""
     transparent: bool = False
     """The channel bits are the packet's own, so a receiver can read the header without decoding."""
+    list_decode: Callable[..., int] | None = None
+    feedback: Callable[..., None] | None = None
 
 
 class Code(ABC):

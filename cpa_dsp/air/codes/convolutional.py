@@ -39,11 +39,23 @@ class ConvolutionalCode(Code):
     def decode(self, llrs: np.ndarray) -> np.ndarray:
         words, kernels = rows_of(llrs, self.length, np.float32), self._kernels()
         packets = np.empty((len(words), self.capacity // 8), np.uint8)
+        assert kernels.decode
         for word, packet in zip(words, packets, strict=True) if self.capacity else ():
             kernels.decode(kernels.tables, word, packet, 1)
         return np.unpackbits(packets, axis=1).reshape(*np.shape(llrs)[:-1], self.capacity)
 
-    def _kernels(self) -> CodeKernels:
-        from . import viterbi
+    def feedback(self, llrs: np.ndarray) -> np.ndarray:
+        """Return the extrinsic LLRs (..., E), by the BCJR algorithm."""
+        from . import bcjr
 
-        return CodeKernels(viterbi.encode, viterbi.decode)
+        words = rows_of(llrs, self.length, np.float32)
+        extrinsic = np.empty_like(words)
+        for word, row in zip(words, extrinsic, strict=True):
+            bcjr.feedback(self._kernels().tables, word, row)
+        return extrinsic.reshape(np.shape(llrs))
+
+    def _kernels(self) -> CodeKernels:
+        from . import bcjr, viterbi
+
+        tables = np.array([self.capacity], np.int32)
+        return CodeKernels(viterbi.encode, viterbi.decode, tables, feedback=bcjr.feedback)
