@@ -107,7 +107,7 @@ _compiled(lambda a: _same(a, a), lambda builder, a: builder.sub(a.type(None), a)
     lambda builder, lanes: int_vector(_SHORT, list(range(len(lanes.type)))),
 )
 def lane_numbers(lanes: tuple[int, ...]) -> np.ndarray:
-    """Return 0, 1, … as int16. The length of a tuple is part of its type, so it can set the vectors' width."""
+    """Return 0, 1, … as int16. The length of a tuple is part of its type, so it sets the vectors' width."""
     return np.arange(len(lanes), dtype=np.int16)
 
 
