@@ -52,7 +52,7 @@ class Outcome:
     """The account of a run, over all its processes and hosts."""
 
     blocks: dict[str, BlockStats]
-    """By name, each block after the one that feeds it."""
+    """By name, each block after those that feed it."""
     seconds: float
     """From when the blocks had started."""
     notices: dict[str, int]

@@ -14,7 +14,9 @@ from ..messages import Message, Notice
 from .block import Block
 from .failures import Stopped
 from .graph.description import Description
+from .graph.edges import block_of
 from .graph.plan import MAIN, Plan, make_plan
+from .graph.ports import kind_at
 from .outcome import OnNotice, Outcome, Taps, log_notice
 from .scheduler.partition import TICK_SECONDS, Partition, RemotePartitions, Topology
 
@@ -134,20 +136,21 @@ def _lay_out(plan: Plan, taps: Taps) -> tuple[Topology, dict[str, Block]]:
     graph = plan.graph
     blocks = {name: block for name, block in plan.blocks.items() if plan.partitions[name] == plan.partition}
     partitions, inputs = dict(plan.partitions), dict(graph.inputs)
-    for name, callback in taps.items():
-        _check_tap(plan, name)
-        tap = f"tap on {name}"
-        blocks[tap], partitions[tap], inputs[tap] = _Tap(deliver=callback), plan.partition, name
+    for output, callback in taps.items():
+        _check_tap(plan, output)
+        tap = f"tap on {output.replace('.', ' ')}"
+        blocks[tap], partitions[tap], inputs[tap] = _Tap(deliver=callback), plan.partition, output
     workers = {name: spec.workers for name, spec in graph.blocks.items()}
     return Topology(partitions, inputs, workers, graph.options), blocks
 
 
-def _check_tap(plan: Plan, name: str) -> None:
-    plan.graph.require(name)
+def _check_tap(plan: Plan, output: str) -> None:
+    plan.graph.require(name := block_of(output))
     if name not in plan.blocks:
         raise InputError(f"block {name!r} runs on host {plan.partitions[name]!r}; tap it there")
-    if plan.blocks[name].gives is None:
+    if not (outputs := plan.blocks[name].output_ports()):
         raise InputError(f"block {name!r} is a sink and gives nothing; tap the block that feeds it")
+    kind_at(output, outputs, "output")
 
 
 def _remote(plan: Plan) -> RemotePartitions | None:

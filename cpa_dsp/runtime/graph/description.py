@@ -7,6 +7,7 @@ from typing import Any, Self
 
 from ...errors import InputError, unknown_name
 from ..block import Block
+from .edges import block_of, endpoint
 from .settings import build, concerning
 from .spec import BlockSpec, GraphOptions, Host, check_name
 
@@ -19,40 +20,44 @@ class Description:
 
     blocks: Mapping[str, BlockSpec] = field(default_factory=dict)
     inputs: Mapping[str, str] = field(default_factory=dict)
-    """The block that feeds each block."""
+    """The output that feeds each input. Both are `BLOCK`, or `BLOCK.PORT` for a named port."""
     hosts: Mapping[str, Host] = field(default_factory=dict)
     options: GraphOptions = field(default_factory=GraphOptions)
     file: Path | None = None
 
-    def add(self, name: str, block: AnyBlock, /, *, after: str | None = None, **settings: Any) -> Self:
-        """Add a source, or a branch that takes what `after` gives."""
+    def add(
+        self, name: str, block: AnyBlock, /, *, after: str | Mapping[str, str] | None = None, **settings: Any
+    ) -> Self:
+        """Add a source, or a branch that takes what `after` gives: for named inputs, an output for each."""
         check_name("block", name)
         if name in self.blocks:
             raise InputError(f"there is a block {name!r} already; choose another name")
         graph = self._with(name, BlockSpec(block), settings)
-        return graph if after is None else graph.connect(after, name)
+        for port, output in ({"": after} if isinstance(after, str) else after or {}).items():
+            graph = graph.connect(output, endpoint(name, port))
+        return graph
 
     def insert(self, name: str, block: AnyBlock, /, *, after: str, **settings: Any) -> Self:
         """Put a block between `after` and all that it feeds."""
-        inputs = {taker: name if giver == after else giver for taker, giver in self.inputs.items()}
+        inputs = {into: name if output == after else output for into, output in self.inputs.items()}
         return replace(self, inputs=inputs).add(name, block, after=after, **settings)
 
     def connect(self, giver: str, taker: str) -> Self:
-        """Feed one block's output to another's input."""
-        self.require(giver, taker)
+        """Feed one block's output to another's input. A named port is written `BLOCK.PORT`."""
+        self.require(block_of(giver), block_of(taker))
         if self.inputs.get(taker, giver) != giver:
             raise InputError(
                 f"block {taker!r} is fed by both {self.inputs[taker]!r} and {giver!r}, "
-                "but a block has one input; remove one connection"
+                "but an input takes one connection; remove one"
             )
         return replace(self, inputs={**self.inputs, taker: giver})
 
     def remove(self, name: str) -> Self:
-        """Take a block out. What fed it then feeds what it fed."""
+        """Take a block out. What fed it then feeds what it fed, unless its inputs are named."""
         self.require(name)
         feeder = self.inputs.get(name)
-        joined = {taker: feeder if giver == name else giver for taker, giver in self.inputs.items()}
-        inputs = {taker: giver for taker, giver in joined.items() if giver and taker != name}
+        joined = {into: feeder if block_of(out) == name else out for into, out in self.inputs.items()}
+        inputs = {into: output for into, output in joined.items() if output and block_of(into) != name}
         blocks = {other: spec for other, spec in self.blocks.items() if other != name}
         return replace(self, blocks=blocks, inputs=inputs)
 

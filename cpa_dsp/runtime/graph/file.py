@@ -12,6 +12,7 @@ from typing import Any, TypeVar
 from ...errors import InputError, unknown_name
 from ...files.text import read_toml
 from .description import Description
+from .edges import port_of
 from .settings import Typed, build, concerning, convert
 from .spec import PLACEMENTS, BlockSpec, GraphOptions, Host, check_name
 
@@ -58,8 +59,12 @@ def _parse(table: dict[str, Any], folder: Path) -> Description:
             names = [name.strip() for name in re.split("->|→", chain)]
             if len(names) < 2:
                 raise InputError('write it as "first -> second"')
-            for giver, taker in pairwise(names):
-                graph = graph.connect(giver, taker)
+            for name in filter(port_of, names[1:-1]):
+                raise InputError(
+                    f"{name} is one port, so it cannot both take and give; split the chain there"
+                )
+            for output, into in pairwise(names):
+                graph = graph.connect(output, into)
     return graph
 
 

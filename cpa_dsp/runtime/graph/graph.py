@@ -40,7 +40,7 @@ class Graph(Description):
     ) -> Outcome:
         """Check the graph and run it, or one host's part of it, to its end.
 
-        Each of `taps` is called with every message of the block it is named after, and `on_notice` with
+        Each of `taps` is called with every message of the output it is named after, and `on_notice` with
         every notice; by default, warnings are logged. They are called one at a time in this process,
         from other threads. A block's error stops the graph and is raised as `InputError` or `RunError`.
         """

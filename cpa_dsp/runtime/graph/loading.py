@@ -4,8 +4,8 @@ from types import ModuleType
 
 from ...errors import InputError, describe, unknown_name
 from ...importing import NotInstalled, import_named
-from ...messages import Message
 from ..block import Block
+from .ports import declared_ports
 
 
 def find_block(path: str) -> type[Block]:
@@ -29,13 +29,7 @@ def check_class(found: object) -> type[Block]:
     """Refuse what does not keep the block contract."""
     if not (isinstance(found, type) and issubclass(found, Block)):
         raise InputError(f"{found!r} is not a block; derive its class from cpa_dsp.runtime.Block")
-    for port in (found.takes, found.gives):
-        if port is not None and not (isinstance(port, type) and issubclass(port, Message)):
-            raise InputError(f"{found.__name__}'s takes and gives must be message classes, not {port!r}")
-    if found.takes is None and found.generate is Block.generate:
-        raise InputError(f"{found.__name__} needs `takes` and work(), or as a source, `gives` and generate()")
-    if found.takes is not None and found.work is Block.work:
-        raise InputError(f"{found.__name__} takes {found.takes.__name__}, so it must define work()")
+    declared_ports(found)
     return found
 
 

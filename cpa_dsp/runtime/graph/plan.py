@@ -12,8 +12,10 @@ from ...importing import NotInstalled, searching
 from ..block import Block
 from ..failures import block_error
 from .description import Description
+from .edges import topological_order
 from .hosts import check_hosts
 from .loading import check_class, find_block, import_path
+from .ports import BlockPorts, check_connections, declared_ports
 from .settings import build, concerning
 from .spec import PLACEMENTS, BlockSpec, Host
 
@@ -49,34 +51,21 @@ def make_plan(graph: Description, host: str | None = None) -> Plan:
 def _make_plan(graph: Description, host: str | None) -> Plan:
     if not graph.blocks:
         raise InputError("the graph has no blocks; add a table [blocks.NAME] for each")
-    placements = {name: placement_of(graph, name) for name in _in_order(graph)}
+    placements = {name: placement_of(graph, name) for name in topological_order(graph.blocks, graph.inputs)}
     hosts = _hosts_in_use(graph, placements, host)
     here = [name for name, placement in placements.items() if placement in (*PLACEMENTS, host)]
     classes = _find_classes(graph, placements, here)
-    for name, cls in classes.items():
-        _check_ports(graph, name, cls, classes)
     partitions = {
         name: _partition_of(graph.blocks[name], name, placements[name], classes.get(name))
         for name in placements
     }
-    for name in classes if hosts and host is None else ():
-        _make_block(name, graph.blocks[name], classes[name], check=False)
+    unchecked = {
+        name: _make_block(name, graph.blocks[name], classes[name], check=False)
+        for name in (classes if hosts and host is None else ())
+    }
     blocks = {name: _make_block(name, graph.blocks[name], classes[name]) for name in here}
+    check_connections(graph.inputs, _find_ports(classes, blocks | unchecked))
     return Plan(graph, host or MAIN, partitions, hosts, classes, blocks, _check_files(blocks, graph.file))
-
-
-def _in_order(graph: Description) -> list[str]:
-    order = [name for name in graph.blocks if name not in graph.inputs]
-    for giver in order:  # grows as it goes
-        order.extend(name for name in graph.blocks if graph.inputs.get(name) == giver)
-    for name in graph.blocks:
-        if name not in order:
-            path = [name]
-            while path[-1] not in path[:-1]:
-                path.append(graph.inputs[path[-1]])
-            cycle = " -> ".join(reversed(path[path.index(path[-1]) :]))
-            raise InputError(f"the connections form a cycle, {cycle}; remove one of them")
-    return order
 
 
 def placement_of(graph: Description, name: str) -> str:
@@ -118,24 +107,15 @@ def _find_classes(graph: Description, names: Iterable[str], here: list[str]) -> 
     return classes
 
 
-def _check_ports(graph: Description, name: str, cls: type[Block], classes: Mapping[str, type[Block]]) -> None:
-    """Check a block's input. An output may be left open: it can be tapped."""
-    giver = graph.inputs.get(name)
-    if cls.takes is None and giver is not None:
-        raise InputError(f"block {name!r} is a source and takes no input; remove {giver} -> {name}")
-    if cls.takes is None:
-        return
-    if giver is None:
-        raise InputError(f"block {name!r} takes {cls.takes.__name__}, but nothing feeds it; add a connection")
-    if giver in classes:
-        gives = classes[giver].gives
-        if gives is None:
-            raise InputError(f"block {giver!r} is a sink and gives nothing; remove {giver} -> {name}")
-        if not (issubclass(gives, cls.takes) or issubclass(cls.takes, gives)):
-            raise InputError(
-                f"mismatched ports: block {giver!r} gives {gives.__name__}, but {name!r} takes "
-                f"{cls.takes.__name__}; connect it to a block that gives that"
-            )
+def _find_ports(classes: Mapping[str, type[Block]], blocks: Mapping[str, Block]) -> dict[str, BlockPorts]:
+    found = {}
+    for name, cls in classes.items():
+        try:
+            if ports := declared_ports(cls, blocks.get(name)):
+                found[name] = ports
+        except Exception as error:
+            raise block_error(name, error) from error
+    return found
 
 
 def _partition_of(spec: BlockSpec, name: str, placement: str, cls: type[Block] | None) -> str:

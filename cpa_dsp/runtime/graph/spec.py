@@ -72,5 +72,5 @@ class BlockSpec:
 
 
 def check_name(what: str, name: str) -> None:
-    if not re.fullmatch(r"\w[\w-]{0,63}", name):
+    if not (isinstance(name, str) and re.fullmatch(r"\w[\w-]{0,63}", name)):
         raise InputError(f"{name!r} cannot name a {what}: use up to 64 letters, digits, '_' and '-'")

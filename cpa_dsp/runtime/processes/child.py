@@ -14,6 +14,7 @@ from ...messages import Notice
 from ..block import Block
 from ..compiling import COMPILING, on_first_compile
 from ..failures import block_error
+from ..graph.edges import block_of
 from ..graph.loading import find_block
 from ..graph.plan import MAIN
 from ..graph.settings import build
@@ -30,8 +31,8 @@ class Parent(Peers):
     """The parent, and the processes of the blocks on either side of this one."""
 
     def __init__(self, config: ChildConfig, control_pipe: int) -> None:
-        inputs, partitions = config.topology.inputs, config.topology.partitions
-        ends = {partitions[end] for pair in inputs.items() if config.name in pair for end in pair}
+        pairs = [set(map(block_of, edge)) for edge in config.topology.inputs.items()]
+        ends = {config.topology.partitions[end] for pair in pairs if config.name in pair for end in pair}
         super().__init__(config.run, (ends | {MAIN}) - {config.name}, subscribers=[MAIN])
         self.early_failure: Exception | None = None
         self._config, self._control_pipe = config, control_pipe

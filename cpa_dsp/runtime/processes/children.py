@@ -114,7 +114,8 @@ class Children(Peers):
 
     def _message_modules(self) -> list[str]:
         """The modules of this graph's blocks and ports that define messages."""
-        classes = [kind for cls in self._plan.classes.values() for kind in (cls, cls.gives) if kind]
+        blocks = self._plan.blocks.values()
+        classes = [kind for block in blocks for kind in (type(block), *block.output_ports().values())]
         defining = {kind.__module__ for kind in known_kinds()} - {"__main__"}
         return sorted({cls.__module__ for cls in classes} & defining)
 

@@ -6,6 +6,7 @@ from time import monotonic
 
 from ...errors import InputError, RunError
 from ...messages import Notice
+from ..graph.edges import block_of, port_of
 from ..graph.plan import MAIN
 from ..scheduler.partition import Partition
 from ..transport.curve import Keys
@@ -42,18 +43,15 @@ class Peers:
         self.exchange = Exchange(
             partition.context, self.run, partition.name, topology.options, self._keys, self
         )
-        for taker, giver in topology.inputs.items():
-            if giver in partition.nodes and taker not in partition.nodes:
-                self._senders[taker] = EdgeSender(
-                    self.exchange, topology.partitions[taker], taker, topology.options.queue_bytes
-                )
-                partition.nodes[giver].outlets.append(self._senders[taker])
-            elif (
-                taker in partition.nodes
-                and giver not in partition.nodes
-                and (queue := partition.nodes[taker].inlet)
-            ):
-                self._receivers[taker] = EdgeReceiver(self.exchange, topology.partitions[giver], taker, queue)
+        for into, output in topology.inputs.items():
+            upstream, downstream = block_of(output), block_of(into)
+            if upstream in partition.nodes and downstream not in partition.nodes:
+                peer, limit = topology.partitions[downstream], topology.options.queue_bytes
+                self._senders[into] = EdgeSender(self.exchange, peer, into, limit)
+                partition.nodes[upstream].outlets[port_of(output)].append(self._senders[into])
+            elif downstream in partition.nodes and upstream not in partition.nodes:
+                peer, queue = topology.partitions[upstream], partition.nodes[downstream].inlets[port_of(into)]
+                self._receivers[into] = EdgeReceiver(self.exchange, peer, into, queue)
 
     def serve(self, seconds: float) -> None:
         self.exchange.serve(seconds)

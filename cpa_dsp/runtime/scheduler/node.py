@@ -5,28 +5,26 @@ import threading
 from collections.abc import Callable, Generator
 from contextlib import suppress
 from dataclasses import replace
+from itertools import chain
 from time import perf_counter
 from typing import Any, Protocol, cast
 
 from ...errors import RunError
-from ...messages import Message, Notice, Packets, Samples, SlotRun
-from ..block import ENOUGH, Block, Job, items_of
+from ...messages import Message, Notice
+from ..block import ENOUGH, Block, Job, is_addressed, items_of
 from ..failures import Stopped
 from ..outcome import BlockStats
+from .counting import MessageCounter
 from .queues import Budget, Outlet, Queue
 from .reorder_buffer import Entry, ReorderBuffer
+from .selector import InputSelector
 
 _END = object()
 _ENTRIES_PER_WORKER = 4
-_UNITS = {Samples: "sample", SlotRun: "slot", Packets: "packet"}
 
 
 def usable_cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-
-
-def _unit(kind: type[Message] | None) -> str:
-    return next((unit for base, unit in _UNITS.items() if kind and issubclass(kind, base)), "item")
 
 
 class Owner(Protocol):
@@ -50,25 +48,25 @@ class Node:
     ) -> None:
         self.name, self.block = name, block
         self.workers = workers or usable_cores()
-        self.inlet: Queue | None = None
-        self.outlets: list[Outlet] = []
-        self.needs_room: list[Budget] = [backlog] if block.takes is None else []
+        self._takes, self._gives = block.input_ports(), block.output_ports()
+        self.inlets: dict[str, Queue] = {}
+        self.coupled: dict[str, list[str]] = {}
+        self.outlets: dict[str, list[Outlet]] = {port: [] for port in self._gives}
+        self.needs_room: list[Budget] = [] if self._takes else [backlog]
         """Where one more message must fit before the block goes on."""
         self.started = self.finished = False
         self.stop_requested = False
         """Set on a source to end it as if it had no more to give."""
-        self._owner, self._backlog = owner, backlog
+        self._owner, self.backlog = owner, backlog
         self._order = ReorderBuffer(self._send, queue_bytes, _ENTRIES_PER_WORKER * self.workers)
         self._items = self._produce()
         self._turn, self._closing = threading.Lock(), threading.Lock()
         self._jobs: set[Entry] = set()
         self._last_size = self._input_size = 0
-        self._starved_at: Queue | None = None  # the inlet, while the block waits for a message
+        self._starved_at: Queue | InputSelector | None = None  # while the block waits for a message
         self._stopped = self._open = self._exhausted = False
-        self._first_at = 0.0
-        unit = _unit(block.gives or block.takes)
-        decoder = unit == "packet" and _unit(block.takes) != unit
-        self._stats = BlockStats(unit=unit, source=block.takes is None, live=block.live, decoder=decoder)
+        self._counter = MessageCounter(block)
+        self._stats = self._counter.stats
 
     def start(self) -> bool:
         """Start the block, and say whether that went well."""
@@ -113,9 +111,10 @@ class Node:
                 self._guarded(self.block.close)
 
     def stats(self) -> BlockStats:
-        budget = self.inlet.budget if self.inlet else Budget(0)
-        queued = budget.bytes + (self.block.held_bytes() if self.started and not self._stopped else 0)
-        return replace(self._stats, queued_bytes=queued, peak_queued_bytes=budget.peak)
+        budgets = [queue.budget for queue in list(self.inlets.values())]
+        held = self.block.held_bytes() if self.started and not self._stopped else 0
+        queued, peak = sum(one.bytes for one in budgets), sum(one.peak for one in budgets)
+        return replace(self._stats, queued_bytes=queued + held, peak_queued_bytes=peak)
 
     def _guarded(self, step: Callable[..., object], *arguments: Any) -> None:
         try:
@@ -139,7 +138,7 @@ class Node:
                 return
             self._jobs.add(entry := self._order.reserve())
             self._stats.workers = max(self._stats.workers, len(self._jobs))
-            self._backlog.add(size := self._input_size)  # a job keeps its input alive
+            self.backlog.add(size := self._input_size)  # a job keeps its input alive
         except BaseException:
             self._stopped = True  # before the turn is free, or the broken block would seem to have ended
             raise
@@ -152,7 +151,7 @@ class Node:
         del job
         self._order.fill(entry, results)
         self._jobs.remove(entry)
-        self._backlog.remove(size)
+        self.backlog.remove(size)
 
     def _advance(self) -> Job | None:
         """Send on the block's next item, or return it if it is a job."""
@@ -171,7 +170,7 @@ class Node:
         return None
 
     def _end(self) -> None:
-        for outlet in self.outlets:
+        for outlet in chain(*self.outlets.values()):
             outlet.end()
         self.close()
         self._stopped = self.finished = True
@@ -179,7 +178,10 @@ class Node:
 
     def _produce(self) -> Generator[Any, None, None]:
         """Yield all that the block yields, from first to last, and None where there is nothing yet."""
-        yield from self._generate() if self.inlet is None else self._work(self.inlet)
+        if not self.inlets:
+            yield from self._generate()
+        else:
+            yield from self._work(self.inlets[""]) if "" in self.inlets else self._work_ports()
         yield from items_of(self.block.finish())
 
     def _generate(self) -> Generator[Any, None, None]:
@@ -194,48 +196,56 @@ class Node:
             self._starved_at = inlet
             yield None  # the next step comes only once a message has
             self._starved_at = None
-            if (message := self._receive(inlet)) is None:
+            if (message := self._receive("")) is None:
                 return
             yield from items_of(self.block.work(message))
             del message
 
-    def _receive(self, inlet: Queue) -> Message | None:
-        message = inlet.receive()
+    def _work_ports(self) -> Generator[Any, None, None]:
+        selector = InputSelector(self.inlets, self.coupled)
+        while selector.open:
+            if (awaited := self.block.next_port()) is not None and awaited not in self.inlets:
+                raise RunError(f"its next_port() gave {awaited!r}, which is not one of its inputs")
+            selector.wait_for(awaited)
+            self._starved_at = selector
+            yield None
+            self._starved_at = None
+            if (message := self._receive(port := selector.choose())) is None:
+                selector.open.remove(port)
+                yield from items_of(self.block.finish_port(port))
+            else:
+                yield from items_of(self.block.work_port(port, message))
+                del message
+
+    def _receive(self, port: str) -> Message | None:
+        message = self.inlets[port].receive()
         self._input_size = 0 if message is None else message.nbytes
-        takes = self.block.takes or Message
-        if message is not None and not isinstance(message, takes):
-            raise RunError(f"it takes {takes.__name__}, but was given {type(message).__name__}")
-        if message is not None and self.block.gives is None:
-            self._count(message)
+        if message is not None and not isinstance(message, self._takes[port]):
+            raise RunError(f"it takes {self._takes[port].__name__}, but was given {type(message).__name__}")
+        if message is not None and not self._gives:
+            self._counter.count(port, message)
         return message
 
     def _send(self, item: Any) -> None:
-        gives = self.block.gives
         if self._stopped:
             raise Stopped
-        if gives is not None and isinstance(item, gives):
-            self._count(item)
-            self._last_size = size = item.nbytes
-            for outlet in self.outlets:
-                outlet.send(item, size)
+        port, message = item if is_addressed(item) else ("", item)
+        if isinstance(message, self._gives.get(port, ())):
+            self._counter.count(port, message)
+            self._last_size = size = message.nbytes
+            for outlet in self.outlets[port]:
+                outlet.send(message, size)
         elif isinstance(item, Notice) and item.topic == ENOUGH:
             self._owner.end_source(self.name)
         elif isinstance(item, Notice):
             self._owner.notify(item)
         else:
-            raise RunError(f"it yielded {type(item).__name__}, but its `gives` is {gives and gives.__name__}")
-
-    def _count(self, message: Message) -> None:
-        stats = self._stats
-        if not stats.messages:
-            self._first_at = perf_counter()
-        stats.active_seconds = perf_counter() - self._first_at
-        stats.messages += 1
-        stats.items += len(message)
-        stats.stream = message.stream
-        if isinstance(message, Packets):
-            stats.frames += len(message.finished)
-            stats.undecoded_frames += sum(frame.undecoded_slots > 0 for frame in message.finished)
+            wanted = [
+                f"({name!r}, {kind.__name__})" if name else kind.__name__
+                for name, kind in self._gives.items()
+            ]
+            given = f"({port!r}, {type(message).__name__})" if port else type(message).__name__
+            raise RunError(f"it yielded {given}, but its `gives` is {' or '.join(wanted) or None}")
 
     def _count_time(self, began: float) -> None:
         seconds = perf_counter() - began

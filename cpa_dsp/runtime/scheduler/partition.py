@@ -13,6 +13,7 @@ from ...errors import InputError, RunError, describe
 from ...messages import Notice
 from ..block import Block
 from ..failures import Stopped, block_error
+from ..graph.edges import block_of, coupled_ports, endpoint, port_of, sources_of
 from ..graph.spec import GraphOptions
 from ..outcome import BlockStats
 from .blas import one_blas_thread
@@ -30,7 +31,7 @@ class Topology:
     """What every partition of a run knows about the whole."""
 
     partitions: dict[str, str]
-    """The partition of each block, each after the one that feeds it."""
+    """The partition of each block, each after those that feed it."""
     inputs: dict[str, str]
     workers: dict[str, int | None]
     options: GraphOptions
@@ -87,7 +88,6 @@ class Partition:
         self.on_notice = on_notice
         self._blocks, self._remote = blocks, remote
         self._changed = threading.Event()
-        self._backlogs: dict[str, Budget] = {}
         self._groups: dict[str, ThreadGroup] = {}
 
     def supervise(self) -> None:
@@ -116,13 +116,12 @@ class Partition:
         self.fail(block_error(node.name, error))
 
     def end_source(self, name: str) -> None:
-        """End, in good order, the source that feeds a block."""
-        while name in self.topology.inputs:
-            name = self.topology.inputs[name]
-        if name in self.nodes:
-            self.nodes[name].stop_requested = True
-        elif self._remote:
-            self._remote.end_source(name)
+        """End, in good order, the sources that feed a block."""
+        for source in sources_of(self.topology.inputs, name):
+            if source in self.nodes:
+                self.nodes[source].stop_requested = True
+            elif self._remote:
+                self._remote.end_source(source)
 
     def wake(self) -> None:
         self._changed.set()
@@ -162,20 +161,26 @@ class Partition:
         return list(dict.fromkeys(self._groups.values()))
 
     def _add(self, name: str, block: Block) -> None:
-        """Make a block's node and its queue, and join that to the block before it if that is here."""
-        limit = self.topology.options.queue_bytes
-        giver = self.nodes.get(self.topology.inputs.get(name, ""))
-        shares = giver is not None and giver.block.shares_threads and block.shares_threads
-        self._groups[name] = group = self._groups[giver.name] if giver and shares else ThreadGroup(name)
-        self._backlogs[name] = backlog = self._backlogs[giver.name] if giver else self._backlog(block, group)
+        """Make a block's node and its queues, and join those to the blocks before it that are here.
+
+        A block with named inputs begins a thread group and a backlog. Its inputs may wait for each other,
+        and what waits there must not stop the source that the missing message is to come from.
+        """
+        edges, limit = self.topology.inputs, self.topology.options.queue_bytes
+        before = self.nodes.get(block_of(edges.get(name, "")))
+        shares = before is not None and before.block.shares_threads and block.shares_threads
+        self._groups[name] = group = self._groups[before.name] if before and shares else ThreadGroup(name)
+        backlog = before.backlog if before else self._backlog(block, group)
         workers = self.topology.workers.get(name)
         self.nodes[name] = node = Node(name, block, self, workers=workers, queue_bytes=limit, backlog=backlog)
+        node.coupled = coupled_ports(edges, name)
         group.add(node)
-        if name in self.topology.inputs:
-            node.inlet = Queue(self.context, limit, backlog, None if shares else group.wake)
-            if giver:
-                giver.outlets.append(node.inlet)
-                giver.needs_room += [node.inlet.budget] if shares else []
+        for port in node.coupled:
+            node.inlets[port] = queue = Queue(self.context, limit, backlog, None if shares else group.wake)
+            output = edges[endpoint(name, port)]
+            if upstream := self.nodes.get(block_of(output)):
+                upstream.outlets[port_of(output)].append(queue)
+                upstream.needs_room += [queue.budget] if shares else []
 
     def _backlog(self, first: Block, group: ThreadGroup) -> Budget:
         """Return the count of all that is under way behind a block.
@@ -186,7 +191,7 @@ class Partition:
         backlog = Budget(
             self.topology.options.queue_bytes, inf, self._most_workers + (not first.shares_threads)
         )
-        backlog.on_room = group.wake if first.takes is None else None
+        backlog.on_room = group.wake if not first.input_ports() else None
         return backlog
 
     def _wait_until(self, reached: Callable[[], bool], poll_seconds: float = TICK_SECONDS / 2) -> None:
@@ -210,8 +215,8 @@ class Partition:
         for group in self._each_group():
             group.stop()
         for node in self.nodes.values():
-            if node.inlet:
-                node.inlet.stop()
+            for queue in node.inlets.values():
+                queue.stop()
         try:
             if self._remote:
                 self._remote.stop()

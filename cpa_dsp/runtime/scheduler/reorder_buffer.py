@@ -6,6 +6,7 @@ from collections.abc import Callable
 from typing import Any
 
 from ...messages import Message
+from ..block import is_addressed
 
 
 class Entry:
@@ -50,7 +51,8 @@ class ReorderBuffer:
         with self._lock:
             entry.results = results
             if entry is not self._entries[0]:
-                entry.size = sum(item.nbytes for item in results if isinstance(item, Message))
+                items = (item[1] if is_addressed(item) else item for item in results)
+                entry.size = sum(item.nbytes for item in items if isinstance(item, Message))
                 self._held_bytes += entry.size
                 return
         while True:
