@@ -173,6 +173,9 @@ class Packets(Message):
     """The frames that will give no more packets."""
     symbols: np.ndarray | None = None
     """(n, D) complex64, if asked for: the equalised symbols each packet was decoded from"""
+    delay: np.ndarray | None = None
+    carrier_offset: np.ndarray | None = None
+    """Each is NaN where it was not measured, or None from a block that measures neither."""
 
     def __len__(self) -> int:
         return len(self.user)
@@ -180,7 +183,13 @@ class Packets(Message):
     def __iter__(self) -> Iterator[Packet]:
         who = (self.frame.tolist(), self.user.tolist(), self.sequence.tolist(), map(bytes, self.payload))
         where = (self.sample, self.slot, self.pilot, self.round, self.sinr_db)
-        return map(Packet, *who, *(column.tolist() for column in where))
+        offsets = (self._measured(self.delay), self._measured(self.carrier_offset))
+        return map(Packet, *who, *(column.tolist() for column in where), *offsets)
+
+    def _measured(self, column: np.ndarray | None) -> list[float | None]:
+        if column is None:
+            return [None] * len(self)
+        return [value if value == value else None for value in column.tolist()]  # NaN is not itself
 
 
 @dataclass(frozen=True)

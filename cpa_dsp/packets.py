@@ -19,6 +19,10 @@ class Packet:
     """0 for the first pass, then the round of cancellation that found it."""
     sinr_db: float | None = None
     """Estimated from the symbols it was decoded from."""
+    delay: float | None = None
+    """The source's samples by which its user is later than the beacon; None if that was not measured."""
+    carrier_offset: float | None = None
+    """Its user's carrier above the beacon's, in cycles a sample of the source; None if not measured."""
 
     @property
     def identity(self) -> tuple[int, int, int, bytes]:

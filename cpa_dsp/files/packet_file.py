@@ -6,6 +6,7 @@ Each line stands alone, so files can be cut, joined and piped. A decoded packet'
 
 from collections.abc import Iterable, Iterator
 from functools import partial
+from itertools import repeat
 from os import PathLike
 from typing import Annotated
 
@@ -36,6 +37,8 @@ class _Line(_TruthLine, gc=False):
     pilot: int | None = None
     round: int | None = None
     sinr_db: float | None = None
+    delay: float | msgspec.UnsetType | None = msgspec.UNSET
+    carrier_offset: float | msgspec.UnsetType | None = msgspec.UNSET
     version: int = VERSION
 
 
@@ -43,14 +46,16 @@ _encode_lines = msgspec.json.Encoder().encode_lines
 
 
 def packet_lines(packets: Packets) -> bytes:
-    """Return a line for each decoded packet. An SINR that is not finite is written as null."""
+    """Return a line for each decoded packet. A measurement that is not finite is written as null."""
     if not len(packets):
         return b""
     payloads = packets.payload.tobytes().hex(" ", packets.payload.shape[1]).split(" ")
     who = (column.tolist() for column in (packets.frame, packets.user, packets.sequence))
     where = (column.tolist() for column in (packets.sample, packets.slot, packets.pilot, packets.round))
     sinr_db = packets.sinr_db.astype(np.float64).round(1).tolist()
-    return _encode_lines(list(map(_Line, *who, payloads, *where, sinr_db)))
+    columns = (packets.delay, packets.carrier_offset)
+    offsets = (repeat(msgspec.UNSET) if column is None else column.tolist() for column in columns)
+    return _encode_lines(list(map(_Line, *who, payloads, *where, sinr_db, *offsets)))
 
 
 def truth_lines(packets: Iterable[Packet]) -> bytes:
@@ -97,4 +102,5 @@ def _parse_line(text: str, place: str) -> Packet:
     except ValueError:
         raise InputError(f"{place}: the payload is not hex; give two hex digits a byte") from None
     where = (line.sample, line.slot, line.pilot, line.round, line.sinr_db)
-    return Packet(line.frame, line.user, line.sequence, payload, *where)
+    offsets = (value if isinstance(value, float) else None for value in (line.delay, line.carrier_offset))
+    return Packet(line.frame, line.user, line.sequence, payload, *where, *offsets)

@@ -22,8 +22,9 @@ def as_json(packets: Packets) -> list[bytes]:
 
 def as_pdus(packets: Packets) -> list[bytes]:
     """Return a PDU for each packet: the line's other keys as metadata, and the payload as a u8 vector."""
+    names = [name for name in _METADATA if getattr(packets, name) is not None]
     return [
-        serialize(Pair({name: getattr(one, name) for name in _METADATA} | {"version": VERSION}, one.payload))
+        serialize(Pair({name: getattr(one, name) for name in names} | {"version": VERSION}, one.payload))
         for one in packets
     ]
 

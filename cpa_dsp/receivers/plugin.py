@@ -93,7 +93,7 @@ def _completed(link: Link, result: FrameResult) -> FrameResult:
     )
 
 
-_MEASUREMENTS = ("sinr_db",)  # real numbers, NaN where they are not given
+_MEASUREMENTS = ("sinr_db", "delay", "carrier_offset")  # real numbers, NaN where they are not given
 
 
 def _shaped(name: str, array: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:

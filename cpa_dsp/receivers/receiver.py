@@ -137,4 +137,6 @@ class Receiver:
             undecoded_slots=undecoded,
             undecoded_share=min(float(left.sum()) / total, 1.0) if left is not None and undecoded else 0.0,
             out_of_effort=out_of_effort,
+            delay=np.full(count, np.nan),
+            carrier_offset=np.full(count, np.nan),
         )

@@ -14,7 +14,7 @@ class FrameResult:
     """A frame's n packets, one row each in the order found. `Packet` and `FrameSummary` explain the fields.
 
     A receiver of your own need fill only `seeds` and `payloads`. Each packet is then put down to the first
-    slot of its schedule, in round 0, with an unknown SINR.
+    slot of its schedule, in round 0, with an unknown SINR, delay and carrier offset.
     """
 
     seeds: np.ndarray
@@ -30,3 +30,7 @@ class FrameResult:
     undecoded_slots: int = 0
     undecoded_share: float = 0.0
     out_of_effort: bool = False
+    delay: np.ndarray = field(default_factory=_not_given)
+    """(n,) float64: the link's samples by which each user is later than the beacon; NaN if not measured"""
+    carrier_offset: np.ndarray = field(default_factory=_not_given)
+    """(n,) float64: its carrier above the beacon's, in cycles a sample of the link; NaN if not measured"""

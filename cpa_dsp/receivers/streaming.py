@@ -13,6 +13,7 @@ from .receiver import FirstPass, Receiver
 from .result import FrameResult
 
 Work = Callable[[], list[Packets | Notice]]
+_DELAY_DECIMALS, _CARRIER_DECIMALS = 3, 9  # finer than any link measures them
 
 
 class FrameGatherer:
@@ -80,7 +81,7 @@ def _packets(
 ) -> Packets:
     """Return some rows of a result, whose slots count from the first of `run`."""
     user, sequence = split_seeds(result.seeds[rows])
-    slot = result.slot[rows]
+    slot, step = result.slot[rows], run.stream.source_step
     return Packets(
         stream=run.stream,
         frame=run.frame[slot],
@@ -94,6 +95,8 @@ def _packets(
         sinr_db=result.sinr_db[rows],
         symbols=None if result.symbols is None else result.symbols[rows],
         finished=finished,
+        delay=(result.delay[rows] * step).round(_DELAY_DECIMALS) + 0.0,  # the sum turns −0.0 into 0.0
+        carrier_offset=(result.carrier_offset[rows] / step).round(_CARRIER_DECIMALS) + 0.0,
     )
 
 

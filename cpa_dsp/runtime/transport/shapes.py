@@ -17,7 +17,8 @@ _FIELDS: dict[type[Message], dict[str, tuple[str, str]]] = {
     Filtered: _FILTERED,
     Decisions: _FILTERED | {"valid": (_TRUTH, "nτ"), "packets": ("u", "nτB"), "sinr": (_REAL, "nτ")},
     Packets: dict.fromkeys(("frame", "user", "sequence", "sample", "slot", "pilot", "round"), (_WHOLE, "n"))
-    | {"payload": ("u", "nP"), "sinr_db": (_REAL, "n"), "symbols": (_COMPLEX, "nD")},
+    | {"payload": ("u", "nP"), "sinr_db": (_REAL, "n"), "symbols": (_COMPLEX, "nD")}
+    | dict.fromkeys(("delay", "carrier_offset"), (_REAL, "n")),
 }
 
 
