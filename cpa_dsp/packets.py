@@ -46,3 +46,5 @@ class FrameSummary:
     """The slots that lacked samples."""
     out_of_effort: bool = False
     """The receiver stopped at its bound on work, with more to try."""
+    effort: int | None = None
+    """That bound, for this frame. A live receiver lowers it while it is behind."""

@@ -20,14 +20,15 @@ class FrameGatherer:
     """Holds the frame that is still arriving. Its collision-free packets need not wait for its end."""
 
     def __init__(self, receiver: Receiver) -> None:
-        self._receiver = receiver
+        self.receiver = receiver
+        """It may be replaced by one of another effort, which then finishes the frames to come."""
         self._parts: list[Decisions] = []
         self._slots = 0
         self._given: set[bytes] = set()
 
     def push(self, message: Decisions) -> Iterator[Packets | Work]:
         """Yield the packets that can leave now, and the work that will finish each complete frame."""
-        start, slots = 0, self._receiver.link.slots
+        start, slots = 0, self.receiver.link.slots
         while start < len(message):
             stop = min(len(message), start + slots - self._slots)
             part = _cut(message, start, stop)
@@ -39,14 +40,14 @@ class FrameGatherer:
             self._parts.append(part)
             start, self._slots = stop, self._slots + len(part)
             if self._slots == slots:
-                yield partial(_resolve, self._receiver, self._parts, len(self._given))
+                yield partial(_resolve, self.receiver, self._parts, len(self._given))
                 self._parts, self._slots, self._given = [], 0, set()
             elif part.valid.any():
                 yield from self._early(part)
 
     def _early(self, part: Decisions) -> Iterator[Packets]:
         first = FirstPass(*(getattr(part, name) for name in FirstPass._fields))
-        result = self._receiver.collect(first, part.stream.antennas)
+        result = self.receiver.collect(first, part.stream.antennas)
         rows = []
         for row, (seed, payload) in enumerate(zip(result.seeds, result.payloads, strict=True)):
             if (key := seed.tobytes() + payload.tobytes()) not in self._given:
@@ -112,6 +113,7 @@ def _resolve(receiver: Receiver, parts: list[Decisions], given: int) -> list[Pac
         undecoded_share=result.undecoded_share,
         damaged_slots=int(np.count_nonzero(frame.damaged)),
         out_of_effort=result.out_of_effort,
+        effort=receiver.effort,
     )
     packets = _packets(frame, result, slice(given, None), (summary,))
     return [packets, _undecoded(summary, receiver)] if summary.undecoded_slots else [packets]
