@@ -1,8 +1,8 @@
 """Importing the user's own code, which only a flag, a graph file or Python may name."""
 
 import sys
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 from importlib import import_module, invalidate_caches
 from pathlib import Path
@@ -11,6 +11,15 @@ from types import ModuleType
 from .errors import InputError, describe
 
 _folders: ContextVar[tuple[Path, ...]] = ContextVar("folders", default=(Path(),))
+
+Role = tuple[str, str]
+"""What a class is (`code`, `waveform` or `receiver`), and the name that settings give for it."""
+
+user_classes: dict[Role, type] = {}
+"""The third-party classes that this process has met, which it hands on to other processes."""
+
+inherited: dict[Role, Callable[[], type]] = {}
+"""In a block's process or on a Dask worker: how to load each of the caller's `user_classes`."""
 
 
 class NotInstalled(InputError):
@@ -25,6 +34,25 @@ def searching(folders: Iterable[Path]) -> Iterator[None]:
         yield
     finally:
         _folders.reset(token)
+
+
+def user_class(role: Role, find: Callable[[], type]) -> type:
+    """Return the caller's class for a role, or else the one that `find` finds in this process."""
+    try:
+        found = inherited.get(role, find)()
+    except InputError:
+        with suppress(InputError):
+            if role in inherited:
+                return find()
+        raise
+    user_classes[role] = found
+    return found
+
+
+def import_path(cls: type) -> str | None:
+    """Return the `module:Class` by which another process finds a class, if it can."""
+    importable = cls.__module__ != "__main__" and cls.__module__ in sys.modules
+    return f"{cls.__module__}:{cls.__qualname__}" if importable and cls.__qualname__.isidentifier() else None
 
 
 def import_named(path: str, example: str) -> tuple[ModuleType, str]:

@@ -49,3 +49,27 @@ def gnuradio_python():
     if not (os.path.exists(python) and subprocess.run(probe, capture_output=True).returncode == 0):
         _absent("GNU Radio is absent: apt install gnuradio")
     return python
+
+
+@pytest.fixture
+def dask_cluster(tmp_path):
+    """Start a real cluster on loopback: its scheduler in this process, each worker in another."""
+    distributed = pytest.importorskip("distributed")
+    clusters = []
+
+    def start(workers):
+        options = {"host": "127.0.0.1", "scheduler_port": 0, "local_directory": str(tmp_path / "dask")}
+        cluster = distributed.LocalCluster(
+            n_workers=workers,
+            threads_per_worker=1,
+            dashboard_address=None,
+            scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
+            silence_logs=50,
+            **options,
+        )
+        clusters.append(cluster)
+        return cluster
+
+    yield start
+    for cluster in clusters:
+        cluster.close()

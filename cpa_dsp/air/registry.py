@@ -6,6 +6,7 @@ from importlib import import_module
 from typing import Generic, TypeVar
 
 from ..errors import InputError, unknown_name
+from ..importing import user_class, user_classes
 
 Part = TypeVar("Part")
 
@@ -19,16 +20,16 @@ class Registry(Generic[Part]):
     def __init__(self, kind: str, base: type, built_in: Mapping[str, str]) -> None:
         self._kind, self._base, self._built_in = kind, base, dict(built_in)
         self.registered: dict[str, type[Part]] = {}
-        """Those that a call has added, and that another process therefore knows nothing of."""
+        """Those that a call has added."""
         self._installed: dict[str, type[Part]] = {}
 
     def register(self, name: str, part: type[Part]) -> None:
-        """Make a class known under `name`, in this process."""
+        """Make a class known under `name`: here, and in the processes and Dask workers that we use."""
         if not (isinstance(name, str) and re.fullmatch(r"[a-z][a-z0-9_.-]*", name)):
             raise InputError(f"{name!r} cannot name a {self._kind}; use lower-case letters, digits and _.-")
         if name in self._built_in:
             raise InputError(f"{name!r} is a built-in {self._kind}; choose another name")
-        self.registered[name] = self._checked(name, part)
+        self.registered[name] = user_classes[self._kind, name] = self._checked(name, part)
 
     def names(self) -> list[str]:
         return list(dict.fromkeys([*self._built_in, *self.registered, *self._entry_points()]))
@@ -39,6 +40,9 @@ class Registry(Generic[Part]):
         if name in self._built_in:
             module, _, attribute = self._built_in[name].partition(":")
             return getattr(import_module(module), attribute)
+        return user_class((self._kind, name), lambda: self._third_party(name))
+
+    def _third_party(self, name: str) -> type[Part]:
         if name not in self.registered and name not in self._installed:
             self._installed[name] = self._load(name)
         return self.registered.get(name) or self._installed[name]

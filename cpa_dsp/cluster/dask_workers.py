@@ -10,21 +10,14 @@ from contextlib import contextmanager, suppress
 from functools import partial
 from typing import Any
 
-from .. import __version__
 from ..errors import InputError, RunError
-from .workers import Result, Workers, limited_blas
+from .tasks import TaskPacker
+from .workers import Result, Workers
 
 CONNECT_SECONDS = 10.0
 NO_WORKER_SECONDS = 120.0
 SILENT_SECONDS = 60.0
 _POLL_SECONDS = 1.0
-
-
-def _on_worker(release: str, function: Callable[..., Result], *arguments: Any) -> Result:
-    if release != __version__:
-        raise RunError(f"a Dask worker has cpa-dsp {__version__}, not {release}; install the same everywhere")
-    with limited_blas():
-        return function(*arguments)
 
 
 def _within(seconds: float, call: Callable[[], Result]) -> Result:
@@ -47,6 +40,7 @@ class _DaskWorkers(Workers):
     def __init__(self, client: Any, address: str, on_waiting: Callable[[str], None]) -> None:
         super().__init__(client.get_executor(pure=False), 1)
         self._client, self._address, self._on_waiting = client, address, on_waiting
+        self._packer = TaskPacker()
         self._said_waiting = False
         self._polled_at = self._had_workers_at = time.monotonic()
         self._poll()
@@ -79,7 +73,7 @@ class _DaskWorkers(Workers):
     def submit(self, function: Callable[..., Result], *arguments: Any) -> Future[Result]:
         if self._client.status != "running":
             raise self._lost()
-        return super().submit(_on_worker, __version__, function, *arguments)
+        return super().submit(*self._packer.pack(function, arguments))
 
     def wait(self, tasks: Collection[Future[Result]]) -> set[Future[Result]]:
         while True:
@@ -100,7 +94,9 @@ class _DaskWorkers(Workers):
         if isinstance(error, KilledWorker):
             raise RunError("one task killed several Dask workers in turn; give them more memory")
         if isinstance(error, ImportError):
-            raise RunError(f"a Dask worker lacks a package ({error}); install cpa-dsp on every worker")
+            raise RunError(
+                f"a Dask worker lacks a package ({error}); install cpa-dsp[cluster] on every worker"
+            )
 
 
 @contextmanager

@@ -3,7 +3,9 @@
 import codecs
 import io
 import json
+import re
 import tomllib
+import unicodedata
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from os import PathLike
@@ -13,6 +15,13 @@ from typing import Any, TextIO
 from ..errors import InputError
 
 MAX_TEXT_BYTES = 256 << 20
+# By Unicode category: the characters that look like others or like nothing, and the mend for each.
+_LOOKALIKES = {
+    "Zs": "type a plain space in its place",
+    "Cf": "delete it",
+    "Pd": "type a plain - in its place",
+    **dict.fromkeys(("Pi", "Pf"), 'type a plain " in its place'),
+}
 
 
 def _encoding(head: bytes) -> str:
@@ -83,10 +92,25 @@ def read_toml(path: str | PathLike[str]) -> dict[str, Any]:
         marked, without = (content.decode(_encoding(content[:4]), way) for way in ("replace", "ignore"))
         if marked != without and repr(tables := tomllib.loads(marked)) == repr(tomllib.loads(without)):
             return tables
+    text = decode_text(content, str(path))
     try:
-        return tomllib.loads(decode_text(content, str(path)))
+        return tomllib.loads(text)
     except (tomllib.TOMLDecodeError, RecursionError) as error:
-        raise InputError(f"{path} is not valid TOML: {error}; mend that line") from None
+        mend = _lookalike(text, str(error)) or "mend that line"
+        raise InputError(f"{path} is not valid TOML: {error}; {mend}") from None
+
+
+def _lookalike(text: str, error: str) -> str | None:
+    """Name the character at a parser's error, if it is one that web pages and word processors slip in."""
+    if not (place := re.search(r"line (\d+),? column (\d+)", error)):
+        return None
+    line, column = text.split("\n")[int(place[1]) - 1], int(place[2]) - 1
+    for character in line[column : column + 1] + line[:column][-1:] + line[column:].partition("#")[0]:
+        kind = "Pd" if character == "−" else unicodedata.category(character)
+        if not character.isascii() and kind in _LOOKALIKES:
+            name = unicodedata.name(character).lower()
+            return f"that line has a {name} (U+{ord(character):04X}): {_LOOKALIKES[kind]}"
+    return None
 
 
 def parse_json(text: str, name: str) -> Any:
@@ -105,4 +129,5 @@ def parse_json(text: str, name: str) -> Any:
     except InputError:
         raise
     except (ValueError, RecursionError) as error:
-        raise InputError(f"{name} is not valid JSON: {error}; mend it there") from None
+        mend = _lookalike(text, str(error)) or "mend it there"
+        raise InputError(f"{name} is not valid JSON: {error}; {mend}") from None

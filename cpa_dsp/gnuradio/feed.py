@@ -1,5 +1,6 @@
 """A live stream: a thread drains the sockets into a backlog, however slow the graph is."""
 
+import sys
 import threading
 import time
 from collections.abc import Iterable, Iterator, Sequence
@@ -8,6 +9,7 @@ from dataclasses import replace
 import zmq
 
 from ..errors import InputError, RunError
+from ..files.descriptors import reserve_descriptors
 from ..messages import Notice, Samples, Stream
 from .backlog import Backlog
 from .framing import Ending
@@ -19,6 +21,8 @@ from .wire import Piece
 _TICK_SECONDS = 0.025
 _QUIET_SECONDS = 2.0
 _REMINDER_SECONDS = 30.0
+# The connection, and a mailbox for the socket and each end of its monitor: an eventfd, or else a socket pair.
+_DESCRIPTORS_PER_SENDER = 1 + 3 * (1 if sys.platform == "linux" else 2)
 _MERGE_BYTES = 256 << 20
 
 
@@ -43,6 +47,9 @@ class Feed:
         self._told_of_waiting = False
         self._stopping = False
         self._error: Exception | None = None
+        reserve_descriptors(
+            _DESCRIPTORS_PER_SENDER * len(addresses), f"receiving from {len(addresses)} sockets"
+        )
         self._context = zmq.Context()
         self._context.set(zmq.MAX_SOCKETS, 3 * len(addresses) + 8)
         width = stream.antennas // len(addresses)

@@ -1,7 +1,7 @@
 """The receivers' names and settings, which the command line needs before it loads any kernel."""
 
 from ..errors import InputError, unknown_name
-from ..importing import import_named
+from ..importing import import_named, user_class
 
 RECEIVERS = ("paper", "payload", "subspace")
 DEFAULT_RECEIVER = "subspace"
@@ -24,6 +24,10 @@ def find_receiver(name: str) -> type:
     if not (isinstance(name, str) and ":" in name):
         error = unknown_name("receiver", name, RECEIVERS)
         raise error if str(error).endswith("?") else InputError(f"{error}; or your own, as module:Class")
+    return user_class(("receiver", name), lambda: _import_receiver(name))
+
+
+def _import_receiver(name: str) -> type:
     if (found := _given_classes.get(name)) is None:
         module, attribute = import_named(name, "my_lab:MyReceiver")
         if (found := getattr(module, attribute, None)) is None:

@@ -70,7 +70,7 @@ def _value(name: str, text: str, kinds: tuple[Any, ...]) -> Any:
     if kinds[0] is Path:
         return Path(text).expanduser()
     if kinds[0] is str:
-        return word
+        return text if ":" in text else word  # an import path keeps its capitals
     try:
         if kinds[0] is bool:
             return _TRUTHS[word]

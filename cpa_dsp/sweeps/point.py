@@ -7,7 +7,7 @@ from ..air.packet import split_seeds
 from ..packets import Packet
 from ..pipeline import decode_graph
 from ..receivers import Receiver
-from ..receivers.settings import DEFAULT_EFFORT, DEFAULT_RECEIVER, check_settings
+from ..receivers.settings import DEFAULT_EFFORT, DEFAULT_RECEIVER, check_settings, receiver_name
 from ..simulation import Scenario, simulate, simulate_frame
 
 # What `simulate_frame` applies. Any other setting, also one added later, acts on the sample stream.
@@ -41,9 +41,11 @@ class Tally(NamedTuple):
 class Point:
     scenario: Scenario
     receiver: str = DEFAULT_RECEIVER
+    """One of ours, or `module:Class`. A class is taken too."""
     effort: int = DEFAULT_EFFORT
 
     def __post_init__(self) -> None:
+        object.__setattr__(self, "receiver", receiver_name(self.receiver))
         check_settings(self.receiver, self.effort)
 
     @property

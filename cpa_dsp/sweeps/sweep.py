@@ -2,8 +2,11 @@
 
 import csv
 import hashlib
+import inspect
 import io
 import json
+import secrets
+import sys
 from collections.abc import Callable, Sequence
 from functools import cache, partial
 from os import PathLike
@@ -15,6 +18,7 @@ from ..cluster import Workers
 from ..errors import InputError
 from ..files.output import write_text
 from ..messages import Notice
+from ..receivers.settings import RECEIVERS, find_receiver
 from ..runtime.outcome import log_notice
 from ..simulation import Scenario
 from .grid import parameters
@@ -53,11 +57,11 @@ def run_sweep(
     stopping rule may differ from an earlier run's, since they change no frame; all else must be the same.
     The folder may be an earlier release's. `on_notice` is told if the results then mix releases.
     """
-    folder, digest = Path(folder), cache(_digest)
+    folder, digest, source = Path(folder), cache(_digest), cache(_receiver_source)
     described = {point: parameters(point) for point in points}
     for values in described.values():
         values["channel_file"] = values["channel_file"] and digest(values["channel_file"])
-    keys = {point: _key(values) for point, values in described.items()}
+    keys = {point: _key(values, source(point.receiver)) for point, values in described.items()}
     fixed = {
         name: value
         for name, value in described[points[0]].items()
@@ -77,11 +81,22 @@ def run_sweep(
     return results
 
 
-def _key(values: dict[str, Any]) -> str:
+def _key(values: dict[str, Any], receiver_source: str) -> str:
     named = {
         name: value for name, value in values.items() if name in _ALWAYS_IN_KEY or value != _DEFAULTS[name]
     }
-    return hashlib.sha256(json.dumps(named, sort_keys=True).encode()).hexdigest()[:16]
+    return hashlib.sha256((json.dumps(named, sort_keys=True) + receiver_source).encode()).hexdigest()[:16]
+
+
+def _receiver_source(name: str) -> str:
+    """Return what tells one version of a user's receiver from the next, whose frames must be run anew."""
+    if name in RECEIVERS:
+        return ""
+    receiver = find_receiver(name)
+    try:
+        return inspect.getsource(sys.modules[receiver.__module__])
+    except (KeyError, OSError, TypeError):  # a notebook's has no file, so no earlier frame can be trusted
+        return secrets.token_hex(8)
 
 
 def _digest(path: str) -> str:

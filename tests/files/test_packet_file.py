@@ -1,5 +1,6 @@
 import json
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -75,3 +76,10 @@ def test_the_sink_replaces_its_file_only_with_a_result(tmp_path):
     assert path.read_text() == "older results"
     PacketSink(path=path).run([packets(0, 0)])
     assert path.read_text() == ""
+
+
+def test_a_truth_file_with_no_packet_draws_a_warning(cpa, tmp_path):
+    (tmp_path / "truth").write_text("# nothing yet\n")
+    small = Path(__file__).parents[2] / "recordings" / "small"
+    said = cpa("decode", small, "--truth", "truth", cwd=tmp_path).stderr
+    assert said.startswith("warning: truth lists no packet") and "24 false" in said

@@ -28,6 +28,13 @@ def test_comments_may_be_in_any_code_page(tmp_path, encoding, comment):
     ("content", "message"),
     [
         (b"slots = 4\ncode = 'conv\xe9'\n", "line 2: not UTF-8"),
+        (
+            "slots = 4\npilots\xa0= 4".encode(),
+            r"line 2, column 7.*no-break space \(U\+00A0\): type a plain space",
+        ),
+        ("slots = 4\u202f# τ".encode("utf-16"), "narrow no-break space"),
+        ("code = “conv”".encode(), "left double quotation mark"),
+        ("slots = = 4 #\xa0".encode(), "mend that line"),
         (b"slots = = 4", "not valid TOML"),
         (b"slot = 4", "link.toml: unknown link parameter 'slot'"),
         (b"slots = 4\n[link]\nslots = 5", "inside and outside"),

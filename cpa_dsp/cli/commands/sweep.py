@@ -37,7 +37,10 @@ _EXAMPLE = "Example: cpa sweep load --vary users=100:500:100 --vary receiver=pap
 )
 @worker_options
 @click.option(
-    "--receiver", type=click.Choice(RECEIVERS), default=DEFAULT_RECEIVER, help="As in `cpa decode`."
+    "--receiver",
+    metavar="NAME",
+    default=DEFAULT_RECEIVER,
+    help=f"{', '.join(RECEIVERS)}, or your own module:Class.",
 )
 @click.option("--effort", default=DEFAULT_EFFORT, help="The receiver's bound on work, as in `cpa decode`.")
 @scenario_options

@@ -39,6 +39,8 @@ class Extras:
 
     def score(self, truth: Path) -> None:
         self._score = Score(read_packets(truth))
+        if not self._score.counts()[0]:
+            say(f"warning: {truth} lists no packet, so all will count as false; is it the right file?")
         self._taps["canceller"] += [self._score.add, self._note_frames]
 
     def annotate(self, base: Path, recording: Recording) -> None:

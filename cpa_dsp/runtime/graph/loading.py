@@ -33,12 +33,6 @@ def check_class(found: object) -> type[Block]:
     return found
 
 
-def import_path(cls: type[Block]) -> str | None:
-    """Return the path by which another process finds a class, if it can."""
-    importable = cls.__module__ != "__main__" and cls.__qualname__.isidentifier()
-    return f"{cls.__module__}:{cls.__qualname__}" if importable else None
-
-
 def _names(module: ModuleType) -> list[str]:
     """The blocks that a module offers, without importing those it loads lazily."""
     defined = vars(module)

@@ -8,13 +8,13 @@ from pathlib import Path
 from ...errors import InputError, unknown_name
 from ...files.lines import STANDARD_OUTPUT
 from ...files.output import check_output
-from ...importing import NotInstalled, searching
+from ...importing import NotInstalled, import_path, searching
 from ..block import Block
 from ..failures import block_error
 from .description import Description
 from .edges import topological_order
 from .hosts import check_hosts
-from .loading import check_class, find_block, import_path
+from .loading import check_class, find_block
 from .ports import BlockPorts, check_connections, declared_ports
 from .settings import build, concerning
 from .spec import PLACEMENTS, BlockSpec, Host

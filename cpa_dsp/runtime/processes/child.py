@@ -7,9 +7,11 @@ import signal
 import sys
 import threading
 from contextlib import suppress
+from functools import partial
 from importlib import import_module
 
-from ...errors import RunError
+from ...errors import InputError, RunError
+from ...importing import import_named, inherited
 from ...messages import Notice
 from ..block import Block
 from ..compiling import COMPILING, on_first_compile
@@ -82,7 +84,18 @@ def _read_config(control_pipe: int) -> ChildConfig | None:
     return decode_config(content) if 0 < size == len(content) else None
 
 
+def _parents_class(kind: str, name: str, path: str | None) -> type:
+    if path is None:
+        raise InputError(
+            f"the {kind} {name!r} is defined in a script, a notebook or a function, which another process "
+            "cannot import; define it at the top of a module, or place the blocks in threads"
+        )
+    return getattr(*import_named(path, path))
+
+
 def _make_block(config: ChildConfig) -> Block:
+    for kind, name, path in config.classes:
+        inherited[kind, name] = partial(_parents_class, kind, name, path)
     for module in config.modules:
         import_module(module)
     return build(find_block(config.block), config.settings)

@@ -22,6 +22,8 @@ class ChildConfig(Struct, kw_only=True):
     topology: Topology
     modules: list[str]
     """Those that define the kinds of message it may be sent."""
+    classes: list[tuple[str, str, str | None]]
+    """The kind, name and import path of each third-party code, waveform and receiver of the parent."""
     bind: str
     parent_address: str
     parent_id: int

@@ -13,7 +13,7 @@ from time import monotonic
 import zmq
 
 from ...errors import InputError, RunError
-from ..graph.loading import import_path
+from ...importing import import_path, user_classes
 from ..graph.plan import MAIN, Plan, placement_of, settings_of
 from ..scheduler.partition import Partition
 from ..transport.envelopes import Hello
@@ -102,6 +102,7 @@ class Children(Peers):
             settings=settings_of(self._plan.blocks[name]),
             topology=self.partition.topology,
             modules=self._message_modules(),
+            classes=[(*role, import_path(cls)) for role, cls in list(user_classes.items())],
             bind=bind,
             parent_address=self._addresses[MAIN],
             parent_id=os.getpid(),
