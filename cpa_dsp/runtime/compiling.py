@@ -28,7 +28,8 @@ class _Watch:
 
     def _compiles(self, event: Any) -> None:
         # A function that is not cached compiles on every run, so the message would be untrue of it.
-        if not self._told and event.data["dispatcher"].stats.cache_path is not None:
+        stats = getattr(event.data["dispatcher"], "stats", None)  # a `with objmode` block has none
+        if not self._told and stats is not None and stats.cache_path is not None:
             self._told = True
             self._callback()
 
