@@ -1,19 +1,20 @@
 """Choosing a link for a cell: by the tree for `paper`, by simulation for the receivers it does not model."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 
+from ..air.codes import BUILT_IN
 from ..air.link import Link
 from ..cluster import Workers
 from ..errors import InputError
 from ..receivers.settings import DEFAULT_EFFORT, DEFAULT_RECEIVER, check_settings
 from ..sweeps import Measurement, Point, Stop
 from ..sweeps.measure import Trial, run_trials
-from .cell import Cell
-from .optimise import Load, best_load, check_limits, throughput
-from .search import Search, longest_frame
-from .success import FilteredSignals
+from .cell import PAPER_CODES, Cell
+from .optimise import Load, best_load, check_limits
+from .search import Search, burst_format, longest_frame
+from .success import TRIALS, FilteredSignals
 from .tree import Degrees, recovered
 
 MARGIN = 0.1
@@ -52,42 +53,53 @@ def _load_of(link: Link, users: int, share: float) -> Load:
 def predict(cell: Cell, link: Link) -> Load:
     """Return what the tree says of the `paper` receiver on a link."""
     load = _load_of(link, cell.users, 0.0)
-    success = FilteredSignals(cell, link.pilots, link.code).after_cancelling(load.beta)
+    success = FilteredSignals(cell, link.pilots, link.code, TRIALS, link.packet_bytes).after_cancelling(
+        load.beta
+    )
     degrees = Degrees(load.alpha * load.beta, link.replicas or link.slots)
     return replace(load, recovered=float(recovered(degrees, load.beta, success)[0]))
 
 
-def link_at(cell: Cell, pilots: int, code: str, load: Load, replicas: int | None = None) -> Link:
+def link_at(
+    cell: Cell,
+    pilots: int,
+    code: str,
+    load: Load,
+    replicas: int | None = None,
+    packet_bytes: int | None = None,
+) -> Link:
     """Return the link with Δ = αK/τ, and p_a = βτ/K unless it has `replicas`."""
     activity = min(1.0, float(f"{load.beta * pilots / cell.users:.4g}"))
     schedule = {"activity": activity} if replicas is None else {"replicas": replicas}
-    return cell.link(pilots, code, max(1, round(load.alpha * cell.users / pilots)), **schedule)
+    slots = max(1, round(load.alpha * cell.users / pilots))
+    return cell.link(pilots, code, slots, packet_bytes=packet_bytes, **schedule)
 
 
 def _by_tree(
     cell: Cell,
-    formats: list[tuple[int, str]],
+    candidates: list[Link],
     replicas: int | None,
     max_loss: float,
     workers: Workers,
     report: OnProgress,
 ) -> Link | None:
     best, best_throughput = None, 0.0
-    started: list[tuple[int, str]] = []
+    started: list[Link] = []
 
     def calls() -> Iterator[tuple]:
-        for pilots, code in formats:
-            if throughput(cell, pilots, code, 1.0) > best_throughput:  # one packet a pilot is the most
-                started.append((pilots, code))
-                yield cell, pilots, code, replicas, max_loss
+        for link in candidates:
+            if link.throughput(link.pilots) > best_throughput:  # one packet a pilot is the most
+                started.append(link)
+                yield cell, link.pilots, link.code, replicas, max_loss, TRIALS, link.packet_bytes
 
     for index, load in enumerate(workers.map(best_load, calls())):
-        pilots, code = started[index]
-        report(f"tree: {pilots} pilots, code {code}", formats.index((pilots, code)) / len(formats))
-        if load is None or load.alpha * cell.users / pilots > longest_frame(cell):
+        link = started[index]
+        report(f"tree: {burst_format(link)}", candidates.index(link) / len(candidates))
+        if load is None or load.alpha * cell.users / link.pilots > longest_frame(cell):
             continue
-        if (value := throughput(cell, pilots, code, load.efficiency)) > best_throughput:
-            best, best_throughput = link_at(cell, pilots, code, load, replicas), value
+        if (value := link.throughput(load.efficiency * link.pilots)) > best_throughput:
+            best = link_at(cell, link.pilots, link.code, load, replicas, link.packet_bytes)
+            best_throughput = value
     return best
 
 
@@ -97,7 +109,8 @@ def find_design(
     receiver: str = DEFAULT_RECEIVER,
     *,
     pilots: int | None = None,
-    code: str | None = None,
+    code: str | Sequence[str] | None = None,
+    packet_bytes: int | None = None,
     replicas: int | None = None,
     max_loss: float | None = None,
     effort: int = DEFAULT_EFFORT,
@@ -106,11 +119,14 @@ def find_design(
 ) -> Design:
     """Return the link of highest throughput that loses at most `max_loss` of the packets in `frames` frames.
 
-    `pilots`, `code` and `replicas` are searched unless given. For `paper`, the schedule is the paper's own,
-    by activity, unless `replicas` is given.
+    `pilots`, `code` (a name, or several), `packet_bytes` and `replicas` are searched unless given. For
+    `paper`, the defaults are the paper's own: its two rates, and a schedule by activity.
     """
     check_settings(receiver, effort)
-    formats, stop = cell.burst_formats(pilots, code), Stop(frames)
+    if code is None:
+        code = PAPER_CODES if receiver == "paper" and packet_bytes is None else tuple(BUILT_IN)
+    candidates = cell.candidate_links(pilots, [code] if isinstance(code, str) else code, packet_bytes)
+    stop = Stop(frames)
     max_loss = DEFAULT_MAX_LOSS[receiver] if max_loss is None else max_loss
     check_limits(replicas, max_loss, 1.0 if receiver == "paper" else _MOST_SIMULATED_LOSS)
 
@@ -118,11 +134,11 @@ def find_design(
         on_progress(step, _SEARCH_SHARE * share)
 
     if receiver == "paper":
-        link = _by_tree(cell, formats, replicas, max_loss, workers, searching)
+        link = _by_tree(cell, candidates, replicas, max_loss, workers, searching)
     else:
         crowd = math.ceil(cell.users / (1 - MARGIN))
         search = Search(cell, receiver, effort, crowd, max_loss, workers, frames)
-        link = search.best(formats, replicas, searching)
+        link = search.best(candidates, replicas, searching)
     measured = None
     if link is not None:
         point = Point(cell.scenario(link), receiver, effort)

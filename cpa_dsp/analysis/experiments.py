@@ -12,7 +12,7 @@ from ..receivers import Receiver
 from ..receivers.first_pass import demodulate, estimate_channels, matched_filter
 from ..receivers.receiver import FirstPass
 from ..simulation import simulate_frame
-from .cell import Cell
+from .cell import PAPER_CODES, Cell
 from .design import find_design, link_at
 from .optimise import Load, aloha_load, best_load, throughput
 from .success import FilteredSignals
@@ -116,11 +116,11 @@ def simulated_gamma(
 
 
 def simulated_design(receiver: str, antennas: int, users: int, frames: int) -> list[Row]:
-    """What `cpa analyze` finds for a receiver that the tree does not model; no row if no link will do."""
+    """What `cpa analyze` finds at the paper's rates, by simulation; no row if no link will do."""
     with ThreadPoolExecutor(1) as one_thread:
         try:
             cell = paper_cell(antennas, LONG_SLOT, users)
-            design = find_design(cell, Workers(one_thread, 1), receiver, frames=frames)
+            design = find_design(cell, Workers(one_thread, 1), receiver, code=PAPER_CODES, frames=frames)
         except InputError:
             return []
     link = {name: getattr(design.link, name) for name in ("code", "pilots", "slots", "replicas")}

@@ -40,7 +40,9 @@ def _best_of(alphas: np.ndarray, beta: float, shares: np.ndarray, max_loss: floa
     return Load(float(alphas[best]), beta, float(shares[best])) if efficiency[best] > 0 else None
 
 
-def _climb(load_at: Callable[[float], Load | None], betas: Sequence[float], halvings: int) -> Load | None:
+def _maximise_over_beta(
+    load_at: Callable[[float], Load | None], betas: Sequence[float], halvings: int
+) -> Load | None:
     """Find the best β: go up `betas` until past the last peak, then halve the gaps beside the best."""
     tried: dict[float, Load | None] = {}
 
@@ -92,7 +94,7 @@ def ideal_load(replicas: int | None = None, max_loss: float = 1.0) -> Load:
         shares = recovered(Degrees.of_replicas(replicas), beta)
         return _best_of(np.array([replicas / beta]), beta, shares, max_loss)
 
-    best = _climb(poisson if replicas is None else regular, _BETAS, halvings=10)
+    best = _maximise_over_beta(poisson if replicas is None else regular, _BETAS, halvings=10)
     if best is None:
         raise InputError(f"no load loses as little as {max_loss:g}; allow more loss, or more replicas")
     return best
@@ -111,9 +113,10 @@ def best_load(
     replicas: int | None = None,
     max_loss: float = 1.0,
     trials: int = TRIALS,
+    packet_bytes: int | None = None,
 ) -> Load | None:
     """Return the best load for the `paper` receiver with whole slots, or None if all lose more."""
-    signals, slots_a_user = FilteredSignals(cell, pilots, code, trials), pilots / cell.users
+    signals, slots_a_user = FilteredSignals(cell, pilots, code, trials, packet_bytes), pilots / cell.users
 
     def with_activity(beta: float) -> Load | None:
         success = signals.after_cancelling(beta)
@@ -133,7 +136,9 @@ def best_load(
         shares = recovered(Degrees.of_replicas(replicas), beta, signals.after_cancelling(beta))
         return _best_of(np.array([alpha]), beta, shares, max_loss)
 
-    return _climb(with_activity if replicas is None else with_replicas, _betas_for(cell, pilots), halvings=3)
+    return _maximise_over_beta(
+        with_activity if replicas is None else with_replicas, _betas_for(cell, pilots), halvings=3
+    )
 
 
 def aloha_load(cell: Cell, pilots: int, code: str, trials: int = TRIALS) -> Load | None:
@@ -147,7 +152,7 @@ def aloha_load(cell: Cell, pilots: int, code: str, trials: int = TRIALS) -> Load
         alone = signals.after_cancelling(beta, max_degree=1)[0]
         return Load(alpha, beta, float(alpha * beta * np.exp(-beta) * alone)) if alone else None
 
-    return _climb(load_at, [beta for beta in _betas_for(cell, pilots) if beta <= 1], halvings=3)
+    return _maximise_over_beta(load_at, [beta for beta in _betas_for(cell, pilots) if beta <= 1], halvings=3)
 
 
 def throughput(cell: Cell, pilots: int, code: str, efficiency: float) -> float:

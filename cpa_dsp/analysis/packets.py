@@ -16,7 +16,10 @@ def random_packets(link: Link, generator: np.random.Generator, count: int) -> np
 def decodes_to(link: Link, signals: np.ndarray, packets: np.ndarray) -> np.ndarray:
     """Say, for each row of `signals` (n, D) at any positive scale, whether it gives that row of `packets`."""
     # The same data symbols, on a link where every packet belongs on the one pilot of the one slot.
-    plain = Link(slots=1, slot_length=link.data_length + 1, pilots=1, code=link.code, replicas=1)
+    coding = {"code": link.code, "packet_bytes": link.packet_bytes}
+    plain = Link.from_keys(
+        {"slots": 1, "slot_length": link.data_length + 1, "pilots": 1, "replicas": 1}, coding
+    )
     scale = np.sqrt(link.data_length / np.vecdot(signals, signals).real)
     valid, found, _ = demodulate(plain, (signals * scale[:, None])[:, None], np.zeros(len(signals)))
     return valid[:, 0] & (found[:, 0] == packets).all(axis=1)

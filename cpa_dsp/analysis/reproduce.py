@@ -7,7 +7,6 @@ from itertools import product
 from operator import itemgetter
 from pathlib import Path
 
-from ..air.link import CODES
 from ..cluster import Workers
 from ..files.output import write_text
 from ..messages import Notice
@@ -15,6 +14,7 @@ from ..runtime.outcome import log_notice
 from ..sweeps.journal import Journal, defaults_of
 from ..sweeps.sweep import csv_text
 from . import experiments, figures
+from .cell import PAPER_CODES
 from .experiments import FEW_PILOTS, LONG_SLOT, SHORT_SLOT, Row
 
 
@@ -90,14 +90,15 @@ def reproduce(
         save(1, figures.overhead, run.compute("figure 1", experiments.overhead_curve, calls))
         save(2, figures.best_load, _best_loads(run))
 
-        calls = ((m, LONG_SLOT, n, code, *sizes) for m, n, code in product(plan.antennas, plan.pilots, CODES))
+        grid = product(plan.antennas, plan.pilots, PAPER_CODES)
+        calls = ((m, LONG_SLOT, n, code, *sizes) for m, n, code in grid)
         access = run.compute("figures 3 and 4", experiments.random_access, calls)
-        for number, code in enumerate(CODES, start=3):
+        for number, code in enumerate(PAPER_CODES, start=3):
             save(number, figures.pilots, [r for r in access if (r["scheme"], r["code"]) == ("paper", code)])
         headline = _headline(run, access)
         write_text(folder / "headline.csv", csv_text(headline))
 
-        calls = ((m, code, *sizes) for m, code in product(plan.antennas, CODES))
+        calls = ((m, code, *sizes) for m, code in product(plan.antennas, PAPER_CODES))
         bounds = run.compute("figure 5: scheduled bounds", experiments.scheduled, calls)
         pairs = product(plan.design_antennas, ("subspace", "payload"))
         calls = ((receiver, m, plan.users, plan.frames) for m, receiver in pairs)
@@ -147,7 +148,7 @@ def _best_loads(run: _Run) -> list[Row]:
 def _headline(run: _Run, access: list[Row]) -> list[Row]:
     """Compare the `paper` receiver with ALOHA, each at its best τ up to a limit, by tree and frames."""
     plan = run.plan
-    cases = list(product(reversed(CODES), plan.headline_antennas, plan.pilot_limits))
+    cases = list(product(reversed(PAPER_CODES), plan.headline_antennas, plan.pilot_limits))
     chosen = [
         row
         for code, antennas, limit in cases

@@ -1,6 +1,6 @@
 """The simulated search for the link that carries a crowd in the least time.
 
-γ = K·R·(D/L)/Δ, so for one choice of pilots, code and replicas the task is the fewest slots that still carry
+γ = K·R·(D/L)/Δ, so for one choice of pilots, code, rate and replicas the task is the fewest slots that carry
 the crowd. Only the first choice is searched from nothing. Each other one is tried at the longest frame with
 which it would beat the best so far, and is dropped after that one trial if it fails. The search climbs from
 the best choice to its neighbours until none is better. Overloaded frames are the costly ones, so choices are
@@ -12,6 +12,9 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
+import numpy as np
+
+from ..air.codes.capacity import capacity_and_dispersion
 from ..air.link import MAX_FRAME_VALUES, Link
 from ..cluster import Workers
 from ..sweeps import Point, Stop
@@ -23,9 +26,11 @@ _MAX_SLOTS = 65536
 _TRIAL_SLOTS = 48  # a longer frame is tried at this length, with as many users in each slot
 _RESOLUTION = 1.04
 _MOST_FRAMES = 100
-_SETTLING_ATTEMPTS = 16
-_SETTLING_SEED = 1000  # apart from the search's seed and those of the final check
-_LIGHTEST = 0.25  # users in a slot
+_VALIDATION_ATTEMPTS = 16
+_VALIDATION_SEED = 1000  # apart from the search's seed and those of the final check
+_LIGHTEST_LOAD = 0.25  # users in a slot
+_RATE_STEPS = 2  # throughput is flat in the rate, so one step may gain less than the resolution
+_SINR_IN_A_CROWD = 0.25  # of a lone user's. It sets only where the search starts
 
 
 def longest_frame(cell: Cell) -> int:
@@ -33,10 +38,22 @@ def longest_frame(cell: Cell) -> int:
     return min(_MAX_SLOTS, MAX_FRAME_VALUES // max(cell.slot_length * cell.antennas, cell.users))
 
 
+def burst_format(link: Link) -> str:
+    size = f" with {link.packet_bytes} bytes" if link.packet_bytes else ""
+    return f"{link.pilots} pilots, code {link.code}{size}"
+
+
 class _Choice(NamedTuple):
-    pilots: int
-    code: str
+    burst: Link
+    """A link of one slot, which gives the pilots, the code and the packet's size."""
     replicas: int
+
+    def link(self, slots: int) -> Link:
+        return replace(self.burst, slots=slots, replicas=self.replicas)
+
+    def distance(self, pilots: float, rate: float, replicas: int) -> float:
+        octaves = abs(math.log2(self.burst.pilots / pilots)) + abs(math.log2(self.burst.rate / rate))
+        return octaves + abs(self.replicas - replicas) / 2
 
 
 @dataclass(frozen=True)
@@ -52,49 +69,48 @@ class Search:
     """Of the final check. Each trial of the search has a tenth as many."""
 
     def best(
-        self, formats: list[tuple[int, str]], replicas: int | None, report: Callable[[str, float], None]
+        self, candidates: list[Link], replicas: int | None, report: Callable[[str, float], None]
     ) -> Link | None:
-        """Return the best link found among `formats` (pairs of τ and code), or None if none carries."""
+        """Return the best link found with the bursts of `candidates`, or None if none was seen to carry."""
         counts = _REPLICAS if replicas is None else (replicas,)
-        untried = sorted((_Choice(*pair, count) for pair in formats for count in counts), key=self._oddness)
-        best: Link | None = None
-        hurried = replace(self, effort=math.ceil(self.effort / 4))
-        for step in range(len(untried)):
-            near = [choice for choice in untried if best is None or _beside(choice, best, formats)]
-            if not near:
-                break
-            untried.remove(choice := near[0])
-            report("{} pilots, code {}, {} replica(s)".format(*choice), 0.95 * (1 - 0.9**step))
-            best = hurried._improve(choice, best) or best
-        if best is None:
+        choices = [_Choice(burst, count) for burst in candidates for count in counts]
+        quick, tried = replace(self, effort=math.ceil(self.effort / 4)), set()
+        queue, best, link = self._starts(choices), choices[0], None
+        while queue:
+            tried.add(choice := queue.pop(0))
+            share = 0.95 * (1 - 0.9 ** (len(tried) - 1))
+            report(f"{burst_format(choice.burst)}, {choice.replicas} replica(s)", share)
+            if better := quick._improve(choice, link):
+                best, link = choice, better
+                queue = [other for other in _neighbours(best, choices) if other not in tried]
+        if link is None:
             return None
         report("the shortest frame", 0.95)
-        choice = _Choice(best.pilots, best.code, best.replicas or 1)
-        return self._settle(self._link(choice, self._fewest(choice, choice.replicas - 1, best.slots, 1.1)))
+        return self._revalidate(best.link(self._fewest(best, best.replicas - 1, link.slots, 1.1)))
 
-    def _oddness(self, choice: _Choice) -> float:
-        """Rank choices by their distance from one that is usually good, which only orders the search."""
-        usual = min(self.cell.antennas / 2, self.cell.slot_length / 4)
-        return (
-            abs(math.log2(choice.pilots / usual)) + abs(choice.replicas - 2) / 2 + (choice.code == "conv") / 4
-        )
-
-    def _link(self, choice: _Choice, slots: int) -> Link:
-        return self.cell.link(choice.pilots, choice.code, slots, replicas=choice.replicas)
+    def _starts(self, choices: list[_Choice]) -> list[_Choice]:
+        """Return a choice that is usually good, then ever sturdier ones in case it carries nothing."""
+        cell, snr = self.cell, 10 ** (min(self.cell.snr_db, 100) / 10)
+        pilots = min(cell.antennas / 2 * max(1, (10 * snr) ** -0.5), cell.slot_length / 4)
+        lone_sinr = cell.antennas * snr * pilots * snr / (1 + pilots * snr)
+        rate = max(float(capacity_and_dispersion(np.array(lone_sinr * _SINR_IN_A_CROWD))[0]), 1e-3)
+        aims = [(pilots * 2**step, rate / 2**step, min(2 + step, 4)) for step in range(4)]
+        aims += [(cell.slot_length * share, 1e-3, 4) for share in (1 / 2, 1 / 4)]
+        return list(dict.fromkeys(min(choices, key=lambda choice: choice.distance(*aim)) for aim in aims))
 
     def _improve(self, choice: _Choice, best: Link | None) -> Link | None:
         """Return the choice with its fewest slots, if that beats `best`."""
-        longest = min(longest_frame(self.cell), math.ceil(choice.replicas * self.users / _LIGHTEST))
+        longest = min(longest_frame(self.cell), math.ceil(choice.replicas * self.users / _LIGHTEST_LOAD))
         if best is None:
-            guess = choice.replicas * math.ceil(self.users / min(self.cell.antennas / 2, choice.pilots))
+            guess = choice.replicas * math.ceil(self.users / min(self.cell.antennas / 2, choice.burst.pilots))
             starts, stride = sorted({min(longest, guess), min(longest, 4 * guess), longest}), 1.4
         else:
-            equal = self._link(choice, choice.replicas).throughput(choice.replicas) / best.throughput(1)
+            equal = choice.link(choice.replicas).throughput(choice.replicas) / best.throughput(1)
             starts, stride = [min(longest, math.floor(equal / _RESOLUTION))], 1.1
         too_few = choice.replicas - 1
         for slots in (start for start in starts if start >= choice.replicas):
-            if self._carries(self._link(choice, slots)):
-                return self._link(choice, self._fewest(choice, too_few, slots, stride))
+            if self._carries(choice.link(slots)):
+                return choice.link(self._fewest(choice, too_few, slots, stride))
             too_few = slots
         return None
 
@@ -103,16 +119,16 @@ class Search:
         while enough - too_few > 1 and enough > too_few * _RESOLUTION:
             slots = round(max(enough / stride, math.sqrt(enough * too_few)))
             slots = min(enough - 1, max(too_few + 1, slots))
-            if self._carries(self._link(choice, slots)):
+            if self._carries(choice.link(slots)):
                 enough, stride = slots, stride * 1.15
             else:
                 too_few = slots
         return enough
 
-    def _settle(self, link: Link) -> Link | None:
+    def _revalidate(self, link: Link) -> Link | None:
         """The winner of many short trials was partly lucky: lengthen it until it also passes a longer one."""
-        for attempt in range(_SETTLING_ATTEMPTS):
-            if self._carries(link, _SETTLING_SEED, math.ceil(self.frames / 4)):
+        for attempt in range(_VALIDATION_ATTEMPTS):
+            if self._carries(link, _VALIDATION_SEED, math.ceil(self.frames / 4)):
                 return link
             link = replace(
                 link,
@@ -135,9 +151,20 @@ class Search:
         return all(trial.measurement().lost <= allowed for _ in run_trials([trial], self.workers))
 
 
-def _beside(choice: _Choice, link: Link, formats: list[tuple[int, str]]) -> bool:
-    """Say whether a choice is a near step in pilots from a link's, or has another code or replica count."""
-    counts = sorted({pilots for pilots, _ in formats})
-    steps = abs(counts.index(choice.pilots) - counts.index(link.pilots))
-    others = (choice.code != link.code) + abs(choice.replicas - (link.replicas or 0))
-    return steps + others <= 1 or (steps, choice.code, others) == (1, link.code, 1)
+def _neighbours(centre: _Choice, choices: list[_Choice]) -> list[_Choice]:
+    """Return the choices a step from one in pilots, replicas or both, or in rate alone. Nearest first."""
+    burst, counts = centre.burst, sorted({choice.burst.pilots for choice in choices})
+    same_code = [
+        choice
+        for choice in choices
+        if (choice.burst.code, choice.burst.packet_bytes) == (burst.code, burst.packet_bytes)
+        and abs(counts.index(choice.burst.pilots) - counts.index(burst.pilots)) <= 1
+        and abs(choice.replicas - centre.replicas) <= 1
+    ]
+    rivals = [c for c in choices if (c.burst.pilots, c.replicas) == (burst.pilots, centre.replicas)]
+    rivals.sort(key=lambda choice: choice.burst.rate)
+    place = rivals.index(centre)
+    near = {*same_code, *rivals[max(0, place - _RATE_STEPS) : place + _RATE_STEPS + 1]}
+    near |= {choice for choice in rivals if choice.burst.packet_bytes is None}
+    ordered = [choice for choice in choices if choice in near]
+    return sorted(ordered, key=lambda choice: choice.distance(burst.pilots, burst.rate, centre.replicas))

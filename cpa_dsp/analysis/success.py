@@ -26,11 +26,13 @@ _RARE = 1e-4  # the share of users whose nodes are too crowded to be worth measu
 class FilteredSignals:
     """Trials of one array, pilot count and code. Every load meets the same draws, so curves are smooth."""
 
-    def __init__(self, cell: Cell, pilots: int, code: str, trials: int = TRIALS) -> None:
+    def __init__(
+        self, cell: Cell, pilots: int, code: str, trials: int = TRIALS, packet_bytes: int | None = None
+    ) -> None:
         self._cell, self._pilots, self._trials = cell, pilots, trials
         self._noise_power = 10 ** (-cell.snr_db / 10)
         self._estimate_noise = self._noise_power / pilots
-        self._link = cell.link(pilots, code)
+        self._link = cell.link(pilots, code, packet_bytes=packet_bytes)
         generator = np.random.default_rng(0)
         self._packets = random_packets(self._link, generator, trials)
         self._wanted = data_symbols(self._link, self._packets)

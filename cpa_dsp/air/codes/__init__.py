@@ -6,15 +6,12 @@ from .convolutional import ConvolutionalCode
 from .polar import PolarCode
 from .uncoded import Uncoded
 
-CODES: Registry[Code] = Registry(
-    "code",
-    Code,
-    {
-        "none": f"{__name__}:Uncoded",
-        "conv": f"{__name__}:ConvolutionalCode",
-        "polar": f"{__name__}:PolarCode",
-    },
-)
+BUILT_IN = {
+    "none": f"{__name__}:Uncoded",
+    "conv": f"{__name__}:ConvolutionalCode",
+    "polar": f"{__name__}:PolarCode",
+}
+CODES: Registry[Code] = Registry("code", Code, BUILT_IN)
 
 
 def register_code(name: str, code: type[Code]) -> None:

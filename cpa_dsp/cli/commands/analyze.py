@@ -8,7 +8,6 @@ from typing import Any
 import click
 from click.core import ParameterSource
 
-from ...air.link import CODES
 from ...analysis import Cell, Design, Load, find_design, ideal_load
 from ...analysis.design import DEFAULT_MAX_LOSS, MARGIN
 from ...errors import InputError
@@ -31,7 +30,8 @@ _FOR_IDEAL = ("ideal", "as_json", "replicas", "max_loss")
     "--receiver", type=click.Choice(RECEIVERS), default=DEFAULT_RECEIVER, help="Who will decode the link."
 )
 @click.option("--pilots", type=int, help="Keep to this many pilots (τ).  [default: search]")
-@click.option("--code", type=click.Choice(CODES), help="Keep to this code.  [default: search]")
+@click.option("--code", metavar="none|conv|polar", help="Keep to this code.  [default: search]")
+@click.option("--packet-bytes", type=int, help="Keep to polar packets of this size.  [default: search]")
 @click.option(
     "--replicas", type=int, help="Keep to this many replicas.  [default: search; activity for paper]"
 )
@@ -121,6 +121,7 @@ def _plain(cell: Cell, design: Design, max_loss: float) -> dict[str, Any]:
         "max_loss": max_loss,
         "link": design.link.to_keys(),
         "payload_bytes": design.link.payload_bytes,
+        "rate": design.link.rate,
         **_load_keys(design.load),
         "loss": measured.loss.mean,
         "loss_low": measured.loss.low,
@@ -135,6 +136,7 @@ def _described(cell: Cell, design: Design, max_loss: float) -> list[tuple[str, s
     link, measured, loss = design.link, design.measured, design.measured.loss
     schedule = f"--replicas {link.replicas}" if link.replicas else f"--activity {link.activity}"
     flags = f"--slots {link.slots} --slot-length {link.slot_length} --pilots {link.pilots} {schedule}"
+    size = f" --packet-bytes {link.packet_bytes}" if link.packet_bytes else ""
     if design.predicted:
         method = f"the and-or tree, which predicts a loss of {1 - design.predicted.recovered:.1%}"
     else:
@@ -142,8 +144,8 @@ def _described(cell: Cell, design: Design, max_loss: float) -> list[tuple[str, s
     return [
         ("for", f"{cell.antennas} antennas, {cell.users} users a frame, {cell.snr_db:g} dB, Rayleigh fading"),
         ("receiver", f"{measured.point.receiver}, losing at most {100 * max_loss:g}%"),
-        ("link", f"{flags} --code {link.code}"),
-        ("payload", f"{link.payload_bytes} bytes"),
+        ("link", f"{flags} --code {link.code}{size}"),
+        ("payload", f"{link.payload_bytes} bytes, at code rate {link.rate:.2g}"),
         *_load_rows(design.load),
         ("throughput", f"{measured.throughput.mean:.3g}"),
         ("loss", f"{measured.lost:,} of {measured.sent:,} packets in {measured.frames} fresh frames"),
