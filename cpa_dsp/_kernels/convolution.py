@@ -13,6 +13,7 @@ from numba.core import cgutils
 from numba.extending import intrinsic
 
 from .jit import kernel
+from .plain import PLAIN
 
 _LANES = 16
 _OUTPUTS = 6  # their sums fill twelve of AVX2's sixteen registers
@@ -77,8 +78,20 @@ def _emit_tile(context: Any, builder: Any, signature: Any, arguments: Any) -> No
 
 
 @kernel
-def convolve(samples: np.ndarray, taps: np.ndarray, stride: int, out: np.ndarray) -> None:
+def _plain_convolve(samples: np.ndarray, taps: np.ndarray, stride: int, out: np.ndarray) -> None:
+    out[:] = 0
+    for row in range(len(out)):
+        for k in range(len(taps)):
+            for column in range(out.shape[1]):
+                out[row, column] += taps[k, column] * samples[row * stride + k, column]
+
+
+@kernel
+def _tiled_convolve(samples: np.ndarray, taps: np.ndarray, stride: int, out: np.ndarray) -> None:
     """Set out[n] = Σ_k taps[k]·samples[n·stride + k], for inputs from `padded_rows` and contiguous `out`."""
     for row in range(0, len(out), _OUTPUTS):
         for column in range(0, out.shape[1], _LANES):
             _tile((samples, taps, out), (stride, row, column))
+
+
+convolve = _plain_convolve if PLAIN else _tiled_convolve

@@ -8,7 +8,9 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-from .jit import int_vector, kernel, spread
+from .jit import kernel
+from .llvm import int_vector, spread
+from .plain import PLAIN
 
 _TILE = 8
 
@@ -44,15 +46,19 @@ def _transpose_tile(typing_context: Any, matrix: Any, out: Any, row: Any, column
 
 
 @kernel
-def transpose(matrix: np.ndarray, conjugate: np.bool_, out: np.ndarray) -> None:
+def _plain_transpose(matrix: np.ndarray, conjugate: np.bool_, out: np.ndarray) -> None:
+    for column in range(len(out)):
+        for row in range(len(matrix)):
+            value = matrix[row, column]
+            out[column, row] = value.conjugate() if conjugate else value
+
+
+@kernel
+def _tiled_transpose(matrix: np.ndarray, conjugate: np.bool_, out: np.ndarray) -> None:
     """out = matrixᵀ or matrixᴴ, on complex64 views whose rows are contiguous."""
     rows, columns = len(matrix), len(out)
     if min(rows, columns) < _TILE:
-        for column in range(columns):
-            for row in range(rows):
-                value = matrix[row, column]
-                out[column, row] = value.conjugate() if conjugate else value
-        return
+        return _plain_transpose(matrix, conjugate, out)
     flip = np.int64(conjugate) << 63  # the sign of the imaginary part
     for column in range(0, columns, _TILE):
         for row in range(0, rows, _TILE):  # the last tiles overlap those before them
@@ -73,7 +79,16 @@ def _signs(typing_context: Any, soft: Any, first: Any) -> Any:
 
 
 @kernel
-def slice_bits(soft: np.ndarray, packet: np.ndarray) -> None:
+def _plain_slice_bits(soft: np.ndarray, packet: np.ndarray) -> None:
+    for byte in range(len(packet)):
+        value = 0
+        for bit in range(8):
+            value = value << 1 | (soft[8 * byte + bit] < 0)
+        packet[byte] = value
+
+
+@kernel
+def _vector_slice_bits(soft: np.ndarray, packet: np.ndarray) -> None:
     """Fill `packet` with a bit for each value of `soft` (contiguous float32): 1 where it is negative."""
     for byte in range(len(packet)):
         packet[byte] = _signs(soft, 8 * byte)
@@ -93,8 +108,18 @@ def _prefetch(typing_context: Any, matrix: Any, row: Any, column: Any) -> Any:
 
 
 @kernel
-def prefetch(matrix: np.ndarray, columns: int | np.int64) -> None:
+def _plain_prefetch(matrix: np.ndarray, columns: int | np.int64) -> None:
+    """A hint changes no result, so it may be left out."""
+
+
+@kernel
+def _hinted_prefetch(matrix: np.ndarray, columns: int | np.int64) -> None:
     """Begin to fetch the first columns of a complex64 matrix, whose rows lie too far apart to be foreseen."""
     for row in range(len(matrix)):
         for column in range(0, min(columns + 7, matrix.shape[1]), 8):
             _prefetch(matrix, row, column)
+
+
+transpose = _plain_transpose if PLAIN else _tiled_transpose
+slice_bits = _plain_slice_bits if PLAIN else _vector_slice_bits
+prefetch = _plain_prefetch if PLAIN else _hinted_prefetch

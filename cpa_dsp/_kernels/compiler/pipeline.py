@@ -11,11 +11,28 @@ from typing import Any
 
 from llvmlite import binding
 from numba.core import codegen, compiler, registry, types
+from numba.core.compiler_lock import global_compiler_lock
+from numba.core.typed_passes import NativeLowering
 
+from .borrowing import BorrowingLowering
 from .cache import KernelCache
 
+_INLINE_LIMIT = 200  # LLVM instructions. Inlining more gains no speed, and slows LLVM by half
 
-class _CalleeLibrary(codegen.JITCodeLibrary):
+
+class _Library(codegen.JITCodeLibrary):
+    def _optimize_functions(self, module: Any) -> None:
+        """As numba's, which also sets up its passes for each function that is only declared."""
+        module.data_layout = self._codegen._data_layout
+        for function in module.functions:
+            if not function.is_declaration and not function.name.startswith("_ZN7cpython"):
+                passes, builder = self._codegen._function_pass_manager()
+                passes.run(function, builder)
+                if sum(1 for block in function.blocks for _ in block.instructions) > _INLINE_LIMIT:
+                    function.add_function_attribute("noinline")
+
+
+class _CalleeLibrary(_Library):
     """LLVM code that waits to be linked into its callers."""
 
     def finalize(self) -> None:
@@ -30,7 +47,7 @@ class _CalleeLibrary(codegen.JITCodeLibrary):
         return module
 
 
-class _EntryLibrary(codegen.JITCodeLibrary):
+class _EntryLibrary(_Library):
     """Links each function below it once, and lets LLVM drop those that it inlines."""
 
     def finalize(self) -> None:
@@ -69,14 +86,24 @@ def _set_linkage(module: Any, linkage: str) -> None:
             function.linkage = linkage
 
 
-class _EntryPipeline(compiler.Compiler):
+class _Pipeline(compiler.Compiler):
+    def define_pipelines(self) -> Any:
+        [passes] = super().define_pipelines()
+        passes.passes = [
+            (BorrowingLowering if one is NativeLowering else one, text) for one, text in passes.passes
+        ]
+        passes.finalize()
+        return [passes]
+
+
+class _EntryPipeline(_Pipeline):
     def compile_extra(self, function: Any) -> Any:
         self.state.library = _EntryLibrary(self.state.targetctx.codegen(), function.__name__)
         self.state.library.enable_object_caching()
         return super().compile_extra(function)
 
 
-class _CalleePipeline(compiler.Compiler):
+class _CalleePipeline(_Pipeline):
     def compile_extra(self, function: Any) -> Any:
         self.state.library = _CalleeLibrary(self.state.targetctx.codegen(), function.__name__)
         self.state.flags.no_compile = self.state.flags.no_cpython_wrapper = True
@@ -98,6 +125,13 @@ class Kernel(registry.CPUDispatcher):
     def __init__(self, function: Callable[..., Any], options: dict[str, Any]) -> None:
         super().__init__(function, targetoptions=options, pipeline_class=_EntryPipeline)
         self._cache = KernelCache(function)
+
+    def compile(self, signature: Any) -> Any:
+        with global_compiler_lock:
+            try:
+                return super().compile(signature)
+            finally:
+                self._cache.release()
 
     @cached_property
     def _callee(self) -> Any:

@@ -1,7 +1,8 @@
 """Compiled kernels on disk: one file for each, named by a hash of all that went into it.
 
 A changed kernel therefore has another name and cannot be stale. A file appears whole or not at all, and
-carries a checksum, so processes may compile at once and a damaged file is only compiled again.
+carries a checksum, so processes may compile at once and a damaged file is only compiled again. To save
+work, a process that needs the very kernel that another is compiling waits for it.
 """
 
 import hashlib
@@ -24,6 +25,7 @@ from numba.core.caching import NullCache
 from numba.core.compiler import CompileResult
 from numba.core.runtime import rtsys
 
+from .claim import Claim
 from .fingerprint import fingerprint
 
 _SUFFIX = ".nbc"
@@ -32,7 +34,9 @@ _SUFFIX = ".nbc"
 @cache
 def _toolchain() -> bytes:
     """The compiler, its settings, and the files here that drive it."""
-    drivers = [Path(__file__).with_name(name).read_bytes() for name in ("cache.py", "compiler.py")]
+    drivers = [
+        Path(__file__).with_name(name).read_bytes() for name in ("borrowing.py", "cache.py", "pipeline.py")
+    ]
     settings = [getattr(numba.config, name, None) for name in ("OPT", "BOUNDSCHECK", "LOOP_VECTORIZE")]
     versions = [sys.version, numba.__version__, llvmlite.__version__, np.__version__]
     return hashlib.sha256(repr((drivers, settings, versions)).encode()).digest()
@@ -52,6 +56,7 @@ class KernelCache(NullCache):
     def __init__(self, function: Callable[..., Any]) -> None:
         self._function = function
         self._name = f"{function.__module__}.{function.__name__}"
+        self._claim: Claim | None = None
 
     @property
     def cache_path(self) -> str:
@@ -68,6 +73,17 @@ class KernelCache(NullCache):
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         name = self._file_name(signature, context.codegen())
+        if (found := self._load(name, context)) is not None:
+            return found
+        self._claim = Claim(self._folders, name)
+        return self._load(name, context)
+
+    def release(self) -> None:
+        """Let other processes go on that wait for what `load_overload` did not find."""
+        if self._claim is not None:
+            self._claim.release()
+
+    def _load(self, name: str, context: Any) -> Any:
         for folder in self._folders:
             with suppress(Exception):  # missing, unreadable, or from a numba that we cannot drive
                 saved = (folder / name).read_bytes()

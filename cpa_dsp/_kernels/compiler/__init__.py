@@ -1,0 +1,1 @@
+"""Our way through numba's compiler and to the disk. `jit` does without it where it does not fit."""
