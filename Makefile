@@ -8,7 +8,7 @@ demo: .venv/.installed
 	$(BIN)/cpa demo
 
 test: .venv/.installed-dev
-	$(BIN)/python -m tests.support.compile_kernels
+	$(BIN)/cpa compile
 	$(BIN)/pytest -q -n auto --maxprocesses 4
 
 lint: .venv/.installed-dev

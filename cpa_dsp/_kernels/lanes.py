@@ -14,7 +14,7 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import lower_builtin, models, register_model, type_callable
 
-from .jit import int_vector, spread
+from .llvm import int_vector, spread
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 _FLAG, _SHORT, _LONG = 1, 16, 32

@@ -20,6 +20,7 @@ _COMMANDS = {
     "info": "Describe a recording and the health of its antennas.",
     "convert": "Turn any readable capture into one SigMF pair.",
     "replay": "Serve a recording on a socket, as GNU Radio would.",
+    "compile": "Compile every kernel now, so that no later run waits.",
     "run": "Run a flowgraph file, or one host's part of it.",
     "keygen": "Make a CURVE key pair for links between hosts.",
     "analyze": "Find the best link parameters for an array and a crowd.",

@@ -1,0 +1,61 @@
+"""Compiling kernels before they are needed, by rehearsing small captures that reach all of them.
+
+A kernel is compiled for its arguments' types, not their sizes, so a few slots on a few antennas will do.
+"""
+
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from functools import cache, partial
+from typing import Any
+
+import numpy as np
+
+from .air.link import Link
+from .errors import InputError
+from .pipeline import decode_graph
+from .receivers.settings import RECEIVERS
+from .simulation import Scenario, simulate
+
+Step = tuple[str, Callable[[], None]]
+
+_ANTENNAS, _SLOTS = 8, 4
+_SMALL = Link(slots=_SLOTS, slot_length=128, pilots=8, replicas=2)
+_RRC = {"waveform": "rrc", "samples_per_symbol": 2, "rolloff": 0.35}
+_LINKS: dict[str, dict[str, Any]] = {
+    "the receivers": {},
+    "the convolutional code": {"code": "conv"},
+    "the polar code": {"code": "polar"},
+    "the beacon search": {"beacon_length": 128},
+    "the rrc front end": _RRC | {"beacon_length": 128},
+    "rrc with no beacon": _RRC,
+}
+# Each takes the receiver down another path.
+_AIRS: list[dict[str, Any]] = [
+    {"users": 4},
+    {"users": 26},
+    {"users": 50},
+    {"users": 6, "user_offset": 2e-3, "gain_spread_db": 6, "dc": 1, "dead_antennas": 1},
+]
+
+
+def steps() -> Iterator[Step]:
+    """Yield named steps that together compile every kernel. They may run in any order, or at once."""
+    for name, keys in _LINKS.items():
+        yield name, partial(rehearse, replace(_SMALL, **keys))
+
+
+@cache
+def rehearse(link: Link) -> None:
+    """Compile or load every kernel that decoding a stream on this link may need."""
+    small = replace(link, slots=min(link.slots, max(_SLOTS, link.replicas or 0)))
+    for air in _AIRS:
+        try:
+            samples = simulate(Scenario(small, antennas=_ANTENNAS, frames=2, **air)).samples
+        except InputError:  # not every trouble can befall every link
+            continue
+        for receiver in RECEIVERS:
+            _decode(samples, small, receiver=receiver)
+
+
+def _decode(samples: np.ndarray, link: Link, **settings: Any) -> None:
+    decode_graph(samples, link, workers=1, **settings).run(on_notice=lambda notice: None)
