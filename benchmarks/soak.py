@@ -27,8 +27,8 @@ import click
 import numpy as np
 import psutil
 
-from cpa_dsp.gnuradio.outlet import Outlet
-from cpa_dsp.gnuradio.player import QUEUE_MESSAGES, Player
+from cpa_dsp.gnuradio.sink.outlet import SinkSocket
+from cpa_dsp.gnuradio.sink.player import QUEUE_MESSAGES, Player
 from cpa_dsp.messages import Notice, Samples
 from cpa_dsp.recordings import Recording, open_recording
 
@@ -60,7 +60,7 @@ def frames_of(lines: Iterable[bytes]) -> Iterator[Frame]:
         yield Frame(number, {(one["user"], one["sequence"], one["payload"]) for one in packets}, times[-1])
 
 
-def send(outlet: Outlet, capture: Recording, frames: int, run: subprocess.Popen) -> list[float]:
+def send(outlet: SinkSocket, capture: Recording, frames: int, run: subprocess.Popen) -> list[float]:
     """Return when each frame's last sample was handed over."""
     stream, samples, sent_at = capture.stream(), capture.read(), []
     player = Player(outlet, stream, tags=True, key=b"", paced=True)
@@ -98,7 +98,7 @@ def soak(capture: Path, rate: float, frames: int) -> tuple[dict[str, str], bool]
     """Return the figures, and whether they pass."""
     from_file = subprocess.run([*CPA, "decode", capture], stdout=subprocess.PIPE, check=True).stdout
     expected = defaultdict(set, {frame.number: frame.packets for frame in frames_of(from_file.splitlines())})
-    outlet = Outlet(free_port(), publish=False, queue_messages=QUEUE_MESSAGES)
+    outlet = SinkSocket(free_port(), publish=False, queue_messages=QUEUE_MESSAGES)
     live = [outlet.address, "--like", capture, "--sample-rate", str(rate), "--tags", "--frames", str(frames)]
     done_at, right, false = {}, 0, 0
     with (

@@ -2,20 +2,23 @@
 
 import math
 from dataclasses import field
+from pathlib import Path
 from typing import Any
 
 from cpa_dsp.air.link import MAX_ANTENNAS, Link
 from cpa_dsp.errors import InputError
 from cpa_dsp.gnuradio.addresses import sender_addresses, subscription_key
-from cpa_dsp.gnuradio.backlog import DEFAULT_MIB, Backlog
-from cpa_dsp.gnuradio.feed import Feed
-from cpa_dsp.gnuradio.framing import Ending, Framing
+from cpa_dsp.gnuradio.source.backlog import DEFAULT_MIB, Backlog
+from cpa_dsp.gnuradio.source.feed import Feed
+from cpa_dsp.gnuradio.source.framing import Ending, Framing
+from cpa_dsp.gnuradio.wire import DEFAULT_DATATYPE, value_type
 from cpa_dsp.messages import Samples, Stream
+from cpa_dsp.receivers.load_shedding import Gauge
 from cpa_dsp.runtime.block import Block, Output
 
 
 class GnuRadioSource(Block):
-    """Receives complex64 items from gr-zeromq PUSH or PUB sinks, and reports each gap.
+    """Receives samples from gr-zeromq PUSH or PUB sinks, and reports each gap.
 
     It waits for its sender and outlives it: only `frames`, `samples` or `idle_timeout` end the stream.
     """
@@ -48,14 +51,22 @@ class GnuRadioSource(Block):
     """End after this many frames; on a beacon link, once there may have been so many and the sender rests."""
     idle_timeout: float | None = None
     """End when nothing has come for this many seconds."""
+    datatype: str = DEFAULT_DATATYPE
+    """`cf32_le`, or `ci16_le` for 16-bit I and Q, which go on to the front end as they are."""
+    gauge: Path | None = None
+    """A file to keep the buffer's fill in. A canceller with the same `gauge` lowers its effort by it."""
 
     def check(self) -> None:
         for name in ("sample_rate", "link_rate", "buffer_mib", "samples", "frames", "idle_timeout"):
             value = getattr(self, name)
             if value is not None and not 0 < value < math.inf:
                 raise InputError(f"{name} must be a number above 0, not {value}")
+        value_type(self.datatype)
         subscription_key(self.pub, self.key)
         Ending.of(self._framing(), self.samples, self.frames, self.idle_timeout)
+
+    def writes(self) -> list[Path]:
+        return [self.gauge] if self.gauge else []
 
     def _stream(self) -> Stream:
         sockets = len(sender_addresses(self.address))
@@ -81,9 +92,19 @@ class GnuRadioSource(Block):
 
     def start(self) -> None:
         stream, framing, key = self._stream(), self._framing(), subscription_key(self.pub, self.key)
-        backlog = Backlog(stream.antennas, framing, int(self.buffer_mib * 2**20), lossless=self.lossless)
+        capacity, value = int(self.buffer_mib * 2**20), value_type(self.datatype)
+        backlog = Backlog(stream.antennas, framing, capacity, lossless=self.lossless, value=value)
+        self._gauge = Gauge(self.gauge) if self.gauge else None
         ending = Ending.of(framing, self.samples, self.frames, self.idle_timeout)
-        self._feed = Feed(sender_addresses(self.address), stream, backlog, ending, tags=self.tags, key=key)
+        self._feed = Feed(
+            sender_addresses(self.address),
+            stream,
+            backlog,
+            ending,
+            tags=self.tags,
+            key=key,
+            gauge=self._gauge,
+        )
 
     def generate(self) -> Output:
         return iter(self._feed)
@@ -94,3 +115,5 @@ class GnuRadioSource(Block):
     def close(self) -> None:
         if hasattr(self, "_feed"):
             self._feed.close()
+        if gauge := getattr(self, "_gauge", None):
+            gauge.close()

@@ -4,8 +4,8 @@ import math
 
 from cpa_dsp.errors import InputError, unknown_name
 from cpa_dsp.gnuradio.addresses import serving_address
-from cpa_dsp.gnuradio.outlet import Outlet
-from cpa_dsp.gnuradio.publisher import FORMATS, QUEUE_MESSAGES, Publisher
+from cpa_dsp.gnuradio.sink.outlet import SinkSocket
+from cpa_dsp.gnuradio.sink.publisher import FORMATS, QUEUE_MESSAGES, Publisher
 from cpa_dsp.messages import Packets
 from cpa_dsp.runtime.block import Block, Output
 
@@ -29,7 +29,7 @@ class PacketPublisher(Block):
             raise InputError(f"patience must be 0 or more seconds, not {self.patience}")
 
     def start(self) -> None:
-        self._outlet = Outlet(self.address, publish=True, queue_messages=QUEUE_MESSAGES)
+        self._outlet = SinkSocket(self.address, publish=True, queue_messages=QUEUE_MESSAGES)
         self._publisher = Publisher(self._outlet, self.patience)
         self._warnings = self._outlet.warnings()
 

@@ -1,4 +1,4 @@
-"""A gr-zeromq stream message: an optional header with the offset and the tags, then complex64 items."""
+"""A gr-zeromq stream message: an optional header with the offset and the tags, then the items."""
 
 import struct
 from collections.abc import Sequence
@@ -6,14 +6,18 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..errors import unknown_name
 from ..files.pmt import MalformedError, Parser, serialize
 
 VALUE = np.dtype("<c8")
+DEFAULT_DATATYPE = "cf32_le"
+DATATYPES: dict[str, np.dtype] = {DEFAULT_DATATYPE: VALUE, "ci16_le": np.dtype("<i4")}
+"""One antenna's sample, by SigMF's name. The 16-bit I and Q of UHD's sc16 travel as one opaque word."""
 MAX_OFFSET = 1 << 53  # years of samples at any rate, and far from the end of int64
 
 _MAGIC = b"\xf0\x5f"
 _VERSION = 1
-_FIXED = "<2sBQQ"  # magic, version, offset, number of tags
+_FIXED = struct.Struct("<2sBQQ")  # magic, version, offset, number of tags
 
 
 class Tag(NamedTuple):
@@ -27,7 +31,7 @@ class Piece(NamedTuple):
 
     offset: int
     data: np.ndarray
-    """(items, antennas) complex64; flat as `unpack` gives it, since a message does not state its width"""
+    """(items, antennas) values; flat as `unpack` gives it, since a message does not state its width"""
     tags: Sequence[Tag] = ()
 
     @property
@@ -35,9 +39,20 @@ class Piece(NamedTuple):
         return self.offset + len(self.data)
 
 
+def value_type(datatype: str) -> np.dtype:
+    if datatype not in DATATYPES:
+        raise unknown_name("live datatype", datatype, DATATYPES)
+    return DATATYPES[datatype]
+
+
+def as_samples(values: np.ndarray) -> np.ndarray:
+    """View values as `Samples` holds them: complex64, or int16 with a last axis for I and Q."""
+    return values if values.dtype == VALUE else values[..., None].view(np.int16)
+
+
 def pack_header(offset: int, tags: Sequence[Tag] = ()) -> bytes:
     """Return the bytes that go before the samples when a sink passes tags."""
-    parts = [struct.pack(_FIXED, _MAGIC, _VERSION, offset, len(tags))]
+    parts = [_FIXED.pack(_MAGIC, _VERSION, offset, len(tags))]
     for tag in tags:
         parts += [struct.pack("<Q", tag.offset), *map(serialize, (tag.key, tag.value, "cpa-dsp"))]
     return b"".join(parts)
@@ -47,25 +62,29 @@ def starts_like_header(content: bytes | memoryview) -> bool:
     return content[:2] == _MAGIC
 
 
-def unpack(content: bytes | memoryview) -> Piece:
+def unpack(content: bytes | memoryview, value: np.dtype = VALUE) -> Piece:
     """Read a message that has the header, or raise `MalformedError`. The samples are not copied."""
     if not starts_like_header(content):
         raise MalformedError("it does not start with GNU Radio's tag header")
-    parser = Parser(content)
-    _, version, offset, count = parser.numbers(_FIXED)
+    if len(content) < _FIXED.size:
+        raise MalformedError("it ends inside its header")
+    _, version, offset, count = _FIXED.unpack_from(content)
     if version != _VERSION:
         raise MalformedError(f"its header has version {version}, and only {_VERSION} is known")
     if offset > MAX_OFFSET:
         raise MalformedError(f"its offset, {offset}, is beyond belief")
-    tags = []
-    for _ in range(count):
-        tags.append(Tag(parser.numbers("<Q")[0], parser.value(), parser.value()))
-        parser.value()  # the block that made the tag
-    return Piece(offset, unpack_values(parser.rest), tags)
+    tags, rest = [], memoryview(content)[_FIXED.size :]
+    if count:
+        parser = Parser(rest)
+        for _ in range(count):
+            tags.append(Tag(parser.numbers("<Q")[0], parser.value(), parser.value()))
+            parser.value()  # the block that made the tag
+        rest = parser.rest
+    return Piece(offset, unpack_values(rest, value), tags)
 
 
-def unpack_values(content: bytes | memoryview) -> np.ndarray:
+def unpack_values(content: bytes | memoryview, value: np.dtype = VALUE) -> np.ndarray:
     """Read bare samples, flat."""
-    if len(content) % VALUE.itemsize:
-        raise MalformedError(f"{len(content)} bytes are not a whole number of complex64 samples")
-    return np.frombuffer(content, VALUE)
+    if len(content) % value.itemsize:
+        raise MalformedError(f"{len(content)} bytes are not a whole number of {value.itemsize}-byte samples")
+    return np.frombuffer(content, value)

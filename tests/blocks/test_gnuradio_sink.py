@@ -86,3 +86,17 @@ def test_only_loopback_counts_as_private():
     hosts = ["127.0.0.1", "127.1.2.3", "[::1]", "*", "0.0.0.0", "eth0"]
     assert [is_loopback(f"tcp://{host}:1") for host in hosts] == [True] * 3 + [False] * 3
     assert is_loopback(GnuRadioSink().address)
+
+
+@pytest.mark.parametrize("tags", [False, True])
+def test_16_bit_samples_arrive_as_they_left(tags):
+    data = np.random.default_rng(0).integers(-32768, 32768, (999, 2, 2), np.int16)
+    _, received = relay([Samples(stream=STREAM, start=0, data=data)], datatype="ci16_le", tags=tags)
+    assert joined(received).dtype == np.int16
+    assert np.array_equal(joined(received), data)
+
+
+def test_floats_that_clip_as_16_bit_samples_are_told():
+    told, received = relay(samples((0, 2)), datatype="ci16_le")
+    assert joined(received)[:, 0].tolist() == [[0, 32767], [32767, 32767]]
+    assert "clip" in notices(told, "clipped")[0].text

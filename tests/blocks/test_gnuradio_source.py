@@ -7,7 +7,7 @@ import zmq
 
 from cpa_blocks import GnuRadioSource
 from cpa_dsp.errors import InputError, RunError
-from cpa_dsp.gnuradio import inlet
+from cpa_dsp.gnuradio.source import inlet
 from cpa_dsp.gnuradio.wire import Tag
 from tests.support.live import (
     BEACON_LINK,
@@ -113,7 +113,7 @@ def test_a_slow_graph_does_not_stall_the_sender(address):
 
 
 def test_frames_end_a_beacon_link_only_when_there_may_have_been_so_many(address, monkeypatch):
-    monkeypatch.setattr("cpa_dsp.gnuradio.feed._QUIET_SECONDS", 0.2)
+    monkeypatch.setattr("cpa_dsp.gnuradio.source.feed._QUIET_SECONDS", 0.2)
     with peer(zmq.PUSH, bind=address) as sender, source(address, BEACON_LINK, frames=2) as running:
         send(sender, 0, 150, tags=False)
         time.sleep(0.5)

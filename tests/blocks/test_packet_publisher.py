@@ -67,6 +67,6 @@ def test_a_mistyped_format_is_named():
 
 
 def test_binding_beyond_loopback_warns_once(monkeypatch):
-    monkeypatch.setattr("cpa_dsp.gnuradio.outlet.is_loopback", lambda address: False)
+    monkeypatch.setattr("cpa_dsp.gnuradio.sink.outlet.is_loopback", lambda address: False)
     told = PacketPublisher(address=free_address(), patience=0).run([packets(0)] * 2)
     assert ["anyone can read it" in notice.text for notice in told] == [True]

@@ -3,8 +3,8 @@ import threading
 import numpy as np
 import pytest
 
-from cpa_dsp.gnuradio.backlog import PAGE_BYTES, Backlog
-from cpa_dsp.gnuradio.timeline import Run
+from cpa_dsp.gnuradio.source.backlog import PAGE_BYTES, Backlog
+from cpa_dsp.gnuradio.source.timeline import Run
 from cpa_dsp.messages import Notice
 from tests.support.live import FLOATING, GRID, joined, notices, ramp, spans
 

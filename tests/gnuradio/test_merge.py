@@ -2,7 +2,7 @@ import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
 
-from cpa_dsp.gnuradio.merge import PATIENCE, Merger
+from cpa_dsp.gnuradio.source.merge import PATIENCE, Merger
 from cpa_dsp.gnuradio.wire import Piece, Tag
 from tests.support.live import joined, notices, ramp
 

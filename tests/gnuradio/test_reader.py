@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 
 from cpa_dsp.air.link import Link
+from cpa_dsp.diagnosis.channel_count import ENOUGH_VALUES, apparent_antennas
 from cpa_dsp.errors import InputError
-from cpa_dsp.gnuradio.period import ENOUGH_VALUES, apparent_antennas
-from cpa_dsp.gnuradio.reader import Reader
+from cpa_dsp.gnuradio.source.reader import Reader
 from cpa_dsp.simulation import Scenario, simulate
 from tests.support.live import joined, message, notices, ramp
 
@@ -79,3 +79,10 @@ def test_two_keys_are_never_mixed(key):
     items = read([[b"ant1", first], [b"ant10", first], [b"ant1", second]], key=key)
     assert "ant10" in notices(items, "refused_messages")[0].text
     assert np.array_equal(joined(items), ramp(0, 24))
+
+
+@pytest.mark.parametrize("antennas", [1, 3, 4])
+def test_offsets_give_away_16_bit_samples(antennas):
+    contents = [message(start, np.ones((12, antennas, 2), np.int16)) for start in range(0, 120, 12)]
+    with pytest.raises(InputError, match="--datatype ci16_le"):
+        read(contents, antennas=antennas)

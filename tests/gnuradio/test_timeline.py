@@ -4,8 +4,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from cpa_dsp.files.pmt import UInt64
-from cpa_dsp.gnuradio.reader import Reader
-from cpa_dsp.gnuradio.timeline import Timeline
+from cpa_dsp.gnuradio.source.reader import Reader
+from cpa_dsp.gnuradio.source.timeline import Timeline
 from cpa_dsp.gnuradio.wire import Piece, Tag
 from cpa_dsp.messages import Notice
 from tests.support.live import FLOATING, GRID, joined, message, notices, ramp, spans
@@ -119,3 +119,53 @@ def test_damaged_messages_never_raise_or_turn_the_stream_back(sent):
     assert edges == sorted(set(edges))
     assert edges[0] == 0
     assert edges[-1] < 2**63
+
+
+@pytest.mark.parametrize("missed", [[(1200, 1250)], [(0, 20), (30, 50)]], ids=["late", "transport"])
+@pytest.mark.parametrize(("framing", "jump"), [(GRID, 0), (FLOATING, 1)])
+def test_an_overflow_whose_baseline_was_missed_is_a_gap_of_unknown_length(missed, framing, jump):
+    at = missed[-1][1]
+    items = place(*missed, (at, at + 40, stamp(at, 5000), stamp(at + 20, 5027)), framing=framing)
+    assert gaps(items)[-2:] == [("overflow", 50, None), ("overflow", 70 + jump, 7)]
+    assert "numbered too low" in notices(items, "gap")[-2].text
+
+
+def test_a_first_time_tag_that_hides_no_loss_is_only_a_baseline():
+    assert not gaps(place((0, 50, stamp(12, 0))))  # a filter delayed it
+    assert not gaps(place((1230, 1300, stamp(1230, 9000)), framing=FLOATING))
+
+
+@pytest.mark.parametrize("factor", [4, 10, 1 / 2, 4 / 5])
+@pytest.mark.parametrize("rounding", [-1, 0, 1])
+def test_the_given_rate_wins_over_a_tag_from_before_a_resampler(factor, rounding):
+    def radio(offset, sample):
+        return stamp(offset, sample), Tag(offset, "rx_rate", factor * RATE), Tag(offset, "rx_freq", 9e8)
+
+    items = place((0, 900, *radio(0, 0), *radio(300 + rounding, 300), *radio(600 + rounding, 725)))
+    assert gaps(items) == [("overflow", 600 + rounding, 125)]
+    assert ["resampled" in notice.text for notice in notices(items, "sender")] == [True]
+    assert not notices(items, "clock")
+
+
+def test_a_gap_measured_at_the_tags_rate_says_so():
+    items = place((0, 50, stamp(0, 0), Tag(0, "rx_rate", RATE), stamp(20, 23)), rate=None)
+    assert "give --sample-rate" in notices(items, "gap")[0].text
+
+
+def soapy(offset, frequency=9e8, rate=RATE):
+    """The tags of two channels of a device with no clock."""
+    return [Tag(offset, "rx_rate", rate), Tag(offset, "rx_freq", frequency)] * 2
+
+
+def test_repeated_rate_and_frequency_mark_an_overflow():
+    items = place((0, 50, *soapy(0)), (50, 99, *soapy(60)), framing=FLOATING)
+    assert gaps(items) == [("overflow", 60, None)]
+    assert spans(items) == [(0, 60), (61, 100)]
+    assert gaps(place((1200, 1300, *soapy(1260)))) == [("overflow", 60, None)]
+    stuck_clock = [*soapy(0), stamp(0, 0), *soapy(60), stamp(60, 0)]
+    assert gaps(place((0, 99, *stuck_clock))) == [("overflow", 60, None)]
+
+
+def test_a_new_rate_or_frequency_or_a_restart_marks_no_overflow():
+    assert not gaps(place((0, 99, *soapy(0), *soapy(30, 1e9), *soapy(60, 1e9, 2 * RATE))))
+    assert gaps(place((0, 100, *soapy(0)), (0, 100, *soapy(0)))) == [("restart", 100, None)]

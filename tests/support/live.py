@@ -8,7 +8,7 @@ import numpy as np
 import zmq
 
 from cpa_dsp.air.link import Link
-from cpa_dsp.gnuradio.framing import Framing
+from cpa_dsp.gnuradio.source.framing import Framing
 from cpa_dsp.gnuradio.wire import pack_header
 from cpa_dsp.messages import Notice, Samples
 

@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any
 
 import click
+from click.core import ParameterSource
 
 from ...errors import InputError
 from ...pipeline import peek, receiver_graph, with_recording
@@ -15,7 +16,7 @@ from ..decoding.extras import Extras, check_outputs
 from ..decoding.many import decode_many, on_cluster, plan_tasks
 from ..options.capture import capture_options
 from ..options.link import link_options
-from ..options.live import LiveOptions, live_options
+from ..options.live import LiveOptions, live_options, shedding_load
 
 _FILE = click.Path(path_type=Path)
 
@@ -41,7 +42,11 @@ def _frame_range(text: str | None) -> tuple[int, int | None]:
     default=DEFAULT_RECEIVER,
     help="Ours, weakest first; or your own.",
 )
-@click.option("--effort", default=DEFAULT_EFFORT, help="Bound a frame's work: visits for each slot.")
+@click.option(
+    "--effort",
+    default=DEFAULT_EFFORT,
+    help="Bound a frame's work: visits for each slot. If given, a live run never lowers it.",
+)
 @click.option("--frames", metavar="N|FIRST:STOP", help="Only the first N frames, or FIRST up to STOP − 1.")
 @click.option("-o", "--output", type=_FILE, help="Write the packets here, not to standard output.")
 @click.option("--truth", type=_FILE, help="The packets sent: count the lost and the false.")
@@ -122,7 +127,11 @@ def command(
     graph = live.add_outputs(graph.set("sink", path=output), live=is_live)
     if frame_log:
         graph = graph.add("frame_log", "cpa_blocks:FrameLog", after="canceller", path=frame_log)
-    with on_cluster(graph, scheduler) as graph:
+    effort_is_free = click.get_current_context().get_parameter_source("effort") is ParameterSource.DEFAULT
+    with (
+        shedding_load(graph, is_live and effort_is_free and not live.lossless) as graph,
+        on_cluster(graph, scheduler) as graph,
+    ):
         extras = Extras(graph, first, stop)
         if truth:
             extras.score(truth)

@@ -7,6 +7,7 @@ import click
 
 from ...errors import InputError
 from ...gnuradio.addresses import DEFAULT_ADDRESS, serving_address
+from ...gnuradio.wire import DATATYPES, DEFAULT_DATATYPE
 from ...recordings import open_recording
 from ...runtime.graph.graph import Graph
 from ..console.summary import summary_text
@@ -25,6 +26,12 @@ from ..running import run_graph
 @click.option("--key", help="The PUB sink's key; implies --pub.")
 @click.option("--flat-out", is_flag=True, help="Send as fast as the reader takes, not at the sample rate.")
 @click.option("--loop", is_flag=True, help="Repeat until stopped.")
+@click.option(
+    "--datatype",
+    type=click.Choice(list(DATATYPES)),
+    default=DEFAULT_DATATYPE,
+    help="The type of the samples sent.",
+)
 @capture_options
 def command(
     recording: Path,
@@ -34,9 +41,10 @@ def command(
     key: str | None,
     flat_out: bool,
     loop: bool,
+    datatype: str,
     capture: dict[str, Any],
 ) -> None:
-    """Serve RECORDING as a GNU Radio ZMQ sink of complex64 vectors would.
+    """Serve RECORDING as a GNU Radio ZMQ sink of vectors would.
 
     ADDRESS is tcp://HOST:PORT or a port, and by default tcp://127.0.0.1:5555. It waits for a reader, and
     drops nothing.
@@ -49,6 +57,7 @@ def command(
         Graph.load("replay")
         .set("source", path=recording, loop=loop, **capture)
         .set("sink", address=address, tags=tags, pub=pub or bool(key), key=key or "", paced=not flat_out)
+        .set("sink", datatype=datatype)
     )
-    say(f"serving {opened.name} at {address}: complex64, vector length {opened.antennas}")
+    say(f"serving {opened.name} at {address}: {datatype}, vector length {opened.antennas}")
     run_graph(graph, at_end=lambda outcome: say(summary_text(outcome)))

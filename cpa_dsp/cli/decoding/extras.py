@@ -35,7 +35,9 @@ class Extras:
         self._on_notice: Callable[[Notice], object] | None = None
         self._endings: list[Callable[[Outcome], None]] = []
         self._score: Score | None = None
-        self._finished_frames = 0
+        self._finished_frames = self._lowered_frames = 0
+        if "gauge" in graph.blocks["canceller"].settings:
+            self._taps["canceller"].append(self._note_effort)
 
     def score(self, truth: Path) -> None:
         self._score = Score(read_packets(truth))
@@ -79,6 +81,10 @@ class Extras:
         if message.finished:
             self._finished_frames = message.finished[-1].frame + 1
 
+    def _note_effort(self, message: Packets) -> None:
+        full = self._graph.blocks["canceller"].settings["effort"]
+        self._lowered_frames += sum(frame.effort != full for frame in message.finished)
+
     def _counts(self, outcome: Outcome) -> tuple[int, int, int] | None:
         first, stop = self._frames
         stop = self._finished_frames if outcome.interrupted else stop
@@ -91,6 +97,8 @@ class Extras:
         ]
         if losses:
             say(", ".join(losses))
+        if self._lowered_frames:
+            say(f"{counted(self._lowered_frames, 'frame')} decoded at a lowered effort")
         if counts := self._counts(outcome):
             say(score_text(*counts))
         for ending in self._endings:

@@ -1,9 +1,11 @@
 """The flags of `cpa decode` for a live stream and for publishing packets, and what they do to its graph."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, fields
 from functools import wraps
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import TYPE_CHECKING, Any
 
 import click
@@ -11,8 +13,9 @@ import click
 from ...air.link import Link
 from ...errors import InputError
 from ...gnuradio.addresses import sender_addresses
-from ...gnuradio.backlog import DEFAULT_MIB
-from ...gnuradio.publisher import FORMATS
+from ...gnuradio.sink.publisher import FORMATS
+from ...gnuradio.source.backlog import DEFAULT_MIB
+from ...gnuradio.wire import DATATYPES, DEFAULT_DATATYPE
 from ...recordings import open_recording
 
 if TYPE_CHECKING:
@@ -26,6 +29,11 @@ _OPTIONS = [
         "--like", type=click.Path(path_type=Path), help="Live: take link, rate and antennas from a recording."
     ),
     click.option("--antennas", type=click.IntRange(min=1), help="Live: the sender's vector length."),
+    click.option(
+        "--datatype",
+        type=click.Choice(list(DATATYPES)),
+        help=f"Live: the type of the sender's samples.  [default: {DEFAULT_DATATYPE}]",
+    ),
     click.option("--tags", is_flag=True, help="Live: the sender passes tags, so loss can be seen."),
     click.option("--sub", is_flag=True, help="Live: subscribe to a PUB sink, in place of a PUSH sink."),
     click.option("--key", help="Live: the PUB sink's key; implies --sub."),
@@ -52,6 +60,7 @@ class LiveOptions:
 
     like: Path | None
     antennas: int | None
+    datatype: str | None
     tags: bool
     sub: bool
     key: str | None
@@ -69,6 +78,8 @@ class LiveOptions:
             raise InputError("give either recordings or addresses, not both; name a recording with --like")
         if self.publish_format and not self.publish:
             raise InputError("--publish-format needs --publish ADDRESS")
+        if self.datatype and not addresses:
+            raise InputError("--datatype is for a live stream; a file's type is given by --raw-datatype")
         for name, value in vars(self).items():
             if value and not addresses and not name.startswith("publish"):
                 flag = "--" + name.replace("_", "-")
@@ -100,6 +111,7 @@ class LiveOptions:
             "sample_rate": like.sample_rate if like and sample_rate is None else sample_rate,
             "link_rate": link_rate,
             "frequency": like.frequency if like else None,
+            "datatype": self.datatype,
             "tags": self.tags,
             "pub": self.sub or bool(self.key),
             "key": self.key,
@@ -120,6 +132,17 @@ class LiveOptions:
                 settings["patience"] = _LIVE_PATIENCE
             graph = graph.add("publisher", "cpa_blocks:PacketPublisher", after="canceller", **settings)
         return graph
+
+
+@contextmanager
+def shedding_load(graph: "Graph", wanted: bool) -> Iterator["Graph"]:
+    """Yield a live decode graph whose canceller, if `wanted`, lowers its effort while it is behind."""
+    if not wanted:
+        yield graph
+        return
+    with TemporaryDirectory(prefix="cpa-") as folder:
+        gauge = Path(folder, "gauge")
+        yield graph.set("source", gauge=gauge).set("canceller", gauge=gauge)
 
 
 def live_options(command: Callable[..., None]) -> Callable[..., None]:

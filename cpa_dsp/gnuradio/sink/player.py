@@ -1,15 +1,16 @@
 """Samples onto a socket as a GNU Radio sink would send them, and at a radio's pace if asked."""
 
 import time
-from collections.abc import Iterator
+from collections.abc import Generator, Iterator
 
 import numpy as np
 
-from ..errors import InputError
-from ..files.pmt import UInt64
-from ..messages import Notice, Samples, Stream, as_complex
-from .outlet import Outlet
-from .wire import VALUE, Tag, pack_header
+from ...errors import InputError
+from ...files.pmt import UInt64
+from ...messages import Notice, Samples, Stream, as_complex
+from ...recordings.samples.datatypes import CI16
+from ..wire import DEFAULT_DATATYPE, VALUE, Tag, pack_header, value_type
+from .outlet import SinkSocket
 
 QUEUE_MESSAGES = 64
 _MESSAGE_BYTES = 256 << 10
@@ -27,17 +28,27 @@ class Player:
     nothing can mark a gap, so zeros fill it and the frames keep their places.
     """
 
-    def __init__(self, outlet: Outlet, stream: Stream, *, tags: bool, key: bytes, paced: bool) -> None:
+    def __init__(
+        self,
+        outlet: SinkSocket,
+        stream: Stream,
+        *,
+        tags: bool,
+        key: bytes,
+        paced: bool,
+        datatype: str = DEFAULT_DATATYPE,
+    ) -> None:
         if paced and not stream.sample_rate:
             raise InputError("the samples have no sample rate to be paced at; give one, or send flat out")
         self._outlet, self._stream, self._tags, self._key = outlet, stream, tags, key
         self._rate = stream.sample_rate if paced else None
-        self._size = max(1, _MESSAGE_BYTES // (stream.antennas * VALUE.itemsize))
+        self._value = value_type(datatype)
+        self._size = max(1, _MESSAGE_BYTES // (stream.antennas * self._value.itemsize))
         if self._rate:
             self._size = max(1, min(self._size, int(self._rate * _MESSAGE_SECONDS)))
         self._next = 0
         self._due: float | None = None  # when the sample `_next` is
-        self._told_of_lateness = False
+        self._told_of_lateness = self._told_of_clipping = False
 
     def play(self, samples: Samples) -> Iterator[Notice | None]:
         """Send one message's samples, yielding None now and then while waiting."""
@@ -58,11 +69,24 @@ class Player:
 
     def _send(self, start: int, data: np.ndarray) -> Iterator[Notice | None]:
         for first in range(0, len(data), self._size):
-            part = np.ascontiguousarray(as_complex(data[first : first + self._size]), VALUE)
+            part = yield from self._convert(data[first : first + self._size])
             header = pack_header(start + first, self._radio_tags(start + first)) if self._tags else b""
             yield from self._keep_pace(len(part))
             yield from self._deliver(b"".join((header, part.data)))
             self._next = start + first + len(part)
+
+    def _convert(self, data: np.ndarray) -> Generator[Notice, None, np.ndarray]:
+        if self._value == VALUE:
+            return np.ascontiguousarray(as_complex(data), VALUE)
+        if data.dtype == np.int16:
+            return np.ascontiguousarray(data)
+        steps, clipped, _ = CI16.from_floats(np.ascontiguousarray(data, VALUE)[..., None].view(np.float32))
+        if not self._told_of_clipping and (clipped or (not steps.any() and data.any())):
+            self._told_of_clipping = True
+            harm = "clip" if clipped else "round to zero"
+            mend = "send cf32_le, or scale them with `cpa convert --datatype ci16_le`"
+            yield Notice("clipped", f"samples {harm} as ci16_le, whose full scale is ±1; {mend}")
+        return steps
 
     def _radio_tags(self, offset: int) -> list[Tag]:
         """Return what a UHD source puts on its first sample and after a gap. The clock starts at 0."""

@@ -8,15 +8,16 @@ from dataclasses import replace
 
 import zmq
 
-from ..errors import InputError, RunError
-from ..files.descriptors import reserve_descriptors
-from ..messages import Notice, Samples, Stream
+from ...errors import InputError, RunError
+from ...files.descriptors import reserve_descriptors
+from ...messages import Notice, Samples, Stream
+from ...receivers.load_shedding import Gauge
+from ..wire import Piece, as_samples
 from .backlog import Backlog
 from .framing import Ending
-from .inlet import Inlet
+from .inlet import SourceSocket
 from .merge import Merger
 from .timeline import Run, Timeline
-from .wire import Piece
 
 _TICK_SECONDS = 0.025
 _QUIET_SECONDS = 2.0
@@ -38,10 +39,12 @@ class Feed:
         *,
         tags: bool,
         key: bytes | None,
+        gauge: Gauge | None = None,
     ) -> None:
         self._stream, self.backlog, self._ending, self._key = stream, backlog, ending, key
         self._timeline = Timeline(backlog.framing, stream.sample_rate, stream.frequency)
         self._merger = Merger(len(addresses), _MERGE_BYTES) if len(addresses) > 1 else None
+        self._gauge = gauge
         self._position = 0
         self._last_heard = self._next_reminder = time.monotonic()
         self._told_of_waiting = False
@@ -54,7 +57,10 @@ class Feed:
         self._context.set(zmq.MAX_SOCKETS, 3 * len(addresses) + 8)
         width = stream.antennas // len(addresses)
         try:
-            self._inlets = [Inlet(self._context, each, width, tags=tags, key=key) for each in addresses]
+            self._inlets = [
+                SourceSocket(self._context, each, width, tags=tags, key=key, value=backlog.value)
+                for each in addresses
+            ]
         except BaseException:
             self._context.destroy(linger=0)
             raise
@@ -66,9 +72,11 @@ class Feed:
         stream = None
         while not self.backlog.exhausted:
             item = self.backlog.take(timeout=0.1)
+            if self._gauge:
+                self._gauge.write(self.backlog.fill)
             if isinstance(item, Run):
                 stream = stream or self._described_stream()
-                yield Samples(stream=stream, start=item.start, data=item.data)
+                yield Samples(stream=stream, start=item.start, data=as_samples(item.data))
             else:
                 yield item
         if self._error:

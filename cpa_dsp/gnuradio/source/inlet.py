@@ -10,13 +10,14 @@ There are no heartbeats, since they lose data under backpressure. TCP's keep-ali
 import contextlib
 from collections.abc import Iterator
 
+import numpy as np
 import zmq
 from zmq.utils.monitor import recv_monitor_message
 
-from ..errors import InputError
-from ..messages import Notice
+from ...errors import InputError
+from ...messages import Notice
+from ..wire import Piece
 from .reader import Reader
-from .wire import Piece
 
 MAX_MESSAGE_BYTES = 256 << 20
 _RETRY_SECONDS = 0.1
@@ -34,16 +35,23 @@ _OPTIONS = {
 }
 
 
-class Inlet:
+class SourceSocket:
     """A PULL socket, or with a `key` (which may be empty) a SUB socket."""
 
     def __init__(
-        self, context: zmq.Context, address: str, antennas: int, *, tags: bool, key: bytes | None
+        self,
+        context: zmq.Context,
+        address: str,
+        antennas: int,
+        *,
+        tags: bool,
+        key: bytes | None,
+        value: np.dtype,
     ) -> None:
         self.address = address
         self.connected = False
         self.last_heard: float | None = None
-        self._reader = Reader(address, antennas, tags=tags, key=key)
+        self._reader = Reader(address, antennas, tags=tags, key=key, value=value)
         self._subscribes = key is not None
         self._retry_at: float | None = None
         self._we_hung_up = False

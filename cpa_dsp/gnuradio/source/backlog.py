@@ -7,10 +7,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..messages import Notice
+from ...messages import Notice
+from ..wire import VALUE
 from .framing import Framing
 from .timeline import Run
-from .wire import VALUE
 
 DEFAULT_MIB = 1024
 PAGE_BYTES = 4 << 20
@@ -42,9 +42,18 @@ class Backlog:
     the frames at its ends: few long runs cost less than many short ones. With `lossless`, `put` waits.
     """
 
-    def __init__(self, antennas: int, framing: Framing | None, capacity: int, *, lossless: bool) -> None:
+    def __init__(
+        self,
+        antennas: int,
+        framing: Framing | None,
+        capacity: int,
+        *,
+        lossless: bool,
+        value: np.dtype = VALUE,
+    ) -> None:
         self._antennas, self.framing, self._lossless = antennas, framing, lossless
-        row_bytes = antennas * VALUE.itemsize
+        self.value = value
+        row_bytes = antennas * value.itemsize
         self._page_rows = max(1, min(PAGE_BYTES, capacity // 4) // row_bytes)
         self._frame = framing.length if framing else self._page_rows
         # A graph that is behind catches up fastest on whole frames, which it need not cut and join again.
@@ -53,7 +62,7 @@ class Backlog:
             self._page_rows = max(self._page_rows // self._frame, 1) * self._frame
         self._capacity = max(capacity // row_bytes, 2 * self._frame)  # in samples, as is `_held`
         self._held = 0
-        self._page, self._filled = np.empty((0, antennas), VALUE), 0
+        self._page, self._filled = np.empty((0, antennas), value), 0
         self._spans: deque[_Span] = deque()
         self._notices: deque[Notice] = deque()
         self._changed = threading.Condition()
@@ -92,7 +101,14 @@ class Backlog:
 
     @property
     def nbytes(self) -> int:
-        return self._held * self._antennas * VALUE.itemsize
+        return self._held * self._antennas * self.value.itemsize
+
+    @property
+    def fill(self) -> float:
+        """How near it is to dropping frames, from 0 to 1. Once closed, or if lossless, it never will."""
+        if self._lossless or self._closed:
+            return 0.0
+        return max(self._held - self._frame, 0) / max(self._capacity - 2 * self._frame, self._frame)
 
     @property
     def exhausted(self) -> bool:
@@ -137,7 +153,7 @@ class Backlog:
     def _store(self, start: int, data: np.ndarray) -> int:
         """Copy as much as the page holds, and return how many samples that is."""
         if self._filled == len(self._page):
-            self._page, self._filled = np.empty((self._page_rows, self._antennas), VALUE), 0
+            self._page, self._filled = np.empty((self._page_rows, self._antennas), self.value), 0
         first, count = self._filled, min(len(data), len(self._page) - self._filled)
         self._filled += count
         self._held += count

@@ -3,8 +3,8 @@
 import math
 from dataclasses import dataclass
 
-from ..air.link import Link
-from ..errors import InputError
+from ...air.link import Link
+from ...errors import InputError
 
 _TAIL_SYMBOLS = 32
 _SLOWEST_CLOCK = 1 - 1e-4

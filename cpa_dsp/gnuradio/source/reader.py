@@ -5,12 +5,12 @@ from itertools import pairwise
 
 import numpy as np
 
-from ..errors import InputError
-from ..files.pmt import MalformedError
-from ..messages import Notice
-from . import wire
-from .period import ENOUGH_VALUES, apparent_antennas
-from .wire import Piece
+from ...diagnosis.channel_count import ENOUGH_VALUES, apparent_antennas
+from ...errors import InputError
+from ...files.pmt import MalformedError
+from ...messages import Notice, as_complex
+from .. import wire
+from ..wire import Piece
 
 _MISFITS_TO_STOP = 8
 _MESSAGES_TO_JUDGE = 4
@@ -28,9 +28,12 @@ class Reader:
     raises `InputError`.
     """
 
-    def __init__(self, address: str, antennas: int, *, tags: bool, key: bytes | None) -> None:
+    def __init__(
+        self, address: str, antennas: int, *, tags: bool, key: bytes | None, value: np.dtype = wire.VALUE
+    ) -> None:
         """`key` is None for PUSH. For PUB, an empty one stands for whichever key comes first."""
         self._address, self._antennas, self._tags, self._key = address, antennas, tags, key
+        self._value = value
         self._count = 0  # stands in for the offset without tags
         self._accepted = False
         self._misfits = 0
@@ -48,13 +51,14 @@ class Reader:
             return
         if not len(piece.data):
             return
+        if self._on_trial is None:
+            yield from self._accept(piece)
+            return
         self._held.append(piece)
-        if self._on_trial is not None:
-            self._on_trial.append(piece)
-            if not self._judge_offsets(self._on_trial):
-                return
+        self._on_trial.append(piece)
+        if self._judge_offsets(self._on_trial):
             self._on_trial = None
-        yield from self.flush()
+            yield from self.flush()
 
     def flush(self) -> Iterator[Piece | Notice]:
         """Give up the messages in hand. A sender's first few are held, to compare their offsets."""
@@ -77,20 +81,20 @@ class Reader:
 
     def _unpack(self, content: bytes | memoryview) -> Piece:
         if self._tags:
-            whole = len(content) % (wire.VALUE.itemsize * self._antennas) == 0
+            whole = len(content) % (self._value.itemsize * self._antennas) == 0
             if content and whole and not wire.starts_like_header(content):
                 raise _MisfitError("it has no tag header; leave out --tags, or set Pass Tags in the sender")
-            return wire.unpack(content)
+            return wire.unpack(content, self._value)
         if _has_header(content):
             self._misfits = _MISFITS_TO_STOP  # no samples look like this by chance
             raise _MisfitError("it has a tag header; add --tags, or turn off Pass Tags in the sender")
-        return Piece(self._count, wire.unpack_values(content))
+        return Piece(self._count, wire.unpack_values(content, self._value))
 
     def _accept(self, piece: Piece) -> Iterator[Piece | Notice]:
         values = piece.data
         if len(values) % self._antennas:
             text = f"{len(values)} values are not a whole number of vectors of {self._antennas}"
-            yield self._refuse(_MisfitError(f"{text}; the sender's Vec Length must be the antenna count"))
+            yield self._refuse(_MisfitError(f"{text}; check the sender's Vec Length, and --datatype"))
             return
         if self._looks:
             yield from self._look_at(values)
@@ -116,31 +120,42 @@ class Reader:
         if len(pieces) < _MESSAGES_TO_JUDGE:  # a lost message also makes one step too long
             return False
         width = widths.pop()
-        if width >= 1 and width.is_integer():
+        if (width >= 1 and width.is_integer()) or self._other_datatype(width):
             raise InputError(
-                f"the offsets from {self._address} show vectors of {width:.0f} antenna(s), not "
+                f"the offsets from {self._address} show vectors of {width:g} antenna(s), not "
                 f"{self._antennas}; mend the antenna count here or the sender's Vec Length"
+                + self._other_datatype(width)
             )
         return True
+
+    def _other_datatype(self, width: float) -> str:
+        """Return the advice that fits vectors which seem to hold `width` values, if there is any."""
+        for name, value in wire.DATATYPES.items():
+            if width * self._value.itemsize == self._antennas * value.itemsize:
+                return f", or give --datatype {name} if that is what it sends"
+        return ""
 
     def _look_at(self, values: np.ndarray) -> Iterator[Notice]:
         self._unseen.append(values[: ENOUGH_VALUES - self._unseen_values])
         self._unseen_values += len(self._unseen[-1])
         if self._unseen_values < ENOUGH_VALUES:
             return
-        found = apparent_antennas(np.concatenate(self._unseen))
+        found = apparent_antennas(as_complex(wire.as_samples(np.concatenate(self._unseen))))
         self._unseen, self._unseen_values = [], 0
         self._looks = 0 if found else self._looks - 1
         if found and found != self._antennas:
             text = f"the samples from {self._address} look like vectors of {found} antennas"
-            yield Notice("antennas", f"{text}, not {self._antennas}; check the sender's Vec Length")
+            yield Notice(
+                "antennas",
+                f"{text}, not {self._antennas}; check the sender's Vec Length{self._other_datatype(found)}",
+            )
 
 
 def _has_header(content: bytes | memoryview) -> bool:
     if not wire.starts_like_header(content):
         return False
     try:
-        wire.unpack(content)
+        wire.unpack(content, wire.DATATYPES["ci16_le"])  # the smaller type, which fits both
     except MalformedError:
         return False
     return True

@@ -4,11 +4,11 @@ import time
 from collections.abc import Callable, Iterator
 from dataclasses import fields
 
-from ..files.packet_file import VERSION, packet_lines
-from ..files.pmt import Pair, serialize
-from ..messages import Notice, Packets
-from ..packets import Packet
-from .outlet import Outlet
+from ...files.packet_file import VERSION, packet_lines
+from ...files.pmt import Pair, serialize
+from ...messages import Notice, Packets
+from ...packets import Packet
+from .outlet import SinkSocket
 
 QUEUE_MESSAGES = 10_000
 _METADATA = [field.name for field in fields(Packet) if field.name != "payload"]
@@ -38,7 +38,7 @@ class Publisher:
     After that it counts the packets it could not send, and waits no more until one has got through.
     """
 
-    def __init__(self, outlet: Outlet, patience: float) -> None:
+    def __init__(self, outlet: SinkSocket, patience: float) -> None:
         self._outlet, self._patience = outlet, patience
         self._gave_up = False
         self._had_subscriber = False

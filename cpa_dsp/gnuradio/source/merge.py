@@ -5,8 +5,8 @@ from collections.abc import Generator, Iterator
 
 import numpy as np
 
-from ..messages import Notice
-from .wire import VALUE, Piece, Tag
+from ...messages import Notice
+from ..wire import Piece, Tag
 
 PATIENCE = 2.0  # seconds that the others wait for an antenna
 _MOST_BYTES_AT_ONCE = 4 << 20
@@ -116,9 +116,10 @@ class Merger:
         return None
 
     def _fill(self, present: dict[int, _Lane], start: int) -> Piece:
-        limit = start + _MOST_BYTES_AT_ONCE // (VALUE.itemsize * len(self._lanes))
+        value = next(iter(present.values())).pieces[0].data.dtype
+        limit = start + _MOST_BYTES_AT_ONCE // (value.itemsize * len(self._lanes))
         self._cursor = min(lane.unbroken_end(limit) for lane in present.values())
-        rows = np.zeros((len(self._lanes), self._cursor - start), VALUE)
+        rows = np.zeros((len(self._lanes), self._cursor - start), value)
         tags, self._tags = self._tags, []
         for index, lane in present.items():
             for piece in lane.take(self._cursor, tags):

@@ -7,14 +7,14 @@ from collections.abc import Iterator
 
 import zmq
 
-from ..errors import InputError
-from ..messages import Notice
-from .addresses import is_loopback, serving_address
+from ...errors import InputError
+from ...messages import Notice
+from ..addresses import is_loopback, serving_address
 
 _BIND_MENDS = {errno.EADDRINUSE: "stop what uses the port, or choose another"}
 
 
-class Outlet:
+class SinkSocket:
     """Binds as GNU Radio's sinks do. PUB is an XPUB that refuses, where a plain PUB would drop."""
 
     def __init__(self, address: str, *, publish: bool, queue_messages: int) -> None:

@@ -1,0 +1,1 @@
+"""From GNU Radio's sinks to the graph: sockets, parsing, gap detection and buffering."""
