@@ -99,10 +99,23 @@ class Extras:
             say(", ".join(losses))
         if self._lowered_frames:
             say(f"{counted(self._lowered_frames, 'frame')} decoded at a lowered effort")
+        if text := real_time_text(outcome):
+            say(text)
         if counts := self._counts(outcome):
             say(score_text(*counts))
         for ending in self._endings:
             ending(outcome)
+
+
+def real_time_text(outcome: Outcome) -> str:
+    """Say how a recording's length compares with the time taken. A live source sets its own pace."""
+    source = outcome.source
+    if source.live or not (source.items and outcome.seconds and source.stream and source.stream.sample_rate):
+        return ""
+    signal = source.items / source.stream.sample_rate
+    times = max(signal / outcome.seconds, outcome.seconds / signal)
+    word = "faster" if signal >= outcome.seconds else "slower"
+    return f"{signal:.3g} s of signal, decoded {times:,.1f} times {word} than real time"
 
 
 def score_text(sent: int, lost: int, false: int) -> str:
