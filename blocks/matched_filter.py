@@ -22,5 +22,5 @@ class MatchedFilter(Block):
 
     def _filter(self, slots: Estimates) -> list[Filtered]:
         symbols, power = matched_filter(slots.stream.require_link(), slots.data, slots.channels)
-        data = slots.data if self.keep_slots else None
-        return [Filtered(**slots.places(), data=data, symbols=symbols, power=power)]
+        data, windows = (slots.data, slots.windows) if self.keep_slots else (None, None)
+        return [Filtered(**slots.places(), data=data, windows=windows, symbols=symbols, power=power)]

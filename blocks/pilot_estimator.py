@@ -20,4 +20,4 @@ class PilotEstimator(Block):
 
 def _estimate(slots: Slots) -> list[Estimates]:
     channels = estimate_channels(slots.stream.require_link(), slots.data)
-    return [Estimates(**slots.places(), data=slots.data, channels=channels)]
+    return [Estimates(**slots.places(), data=slots.data, windows=slots.windows, channels=channels)]

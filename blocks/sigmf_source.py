@@ -111,7 +111,7 @@ class SigMFSource(Block):
 
 def _aligned(size: int, link: Link | None) -> int:
     """Round a chunk to whole frames, or else whole slots, where those lie at fixed places."""
-    if link is None or link.beacon_length or link.waveform != "symbol":
+    if link is None or link.beacon_length or not link.modem.whole_samples:
         return size
-    unit = link.frame_samples if link.frame_samples <= 2 * size else link.slot_length
+    unit = link.frame_samples if link.frame_samples <= 2 * size else link.modem.row_period
     return max(round(size / unit), 1) * unit

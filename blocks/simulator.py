@@ -28,19 +28,20 @@ class Simulator(Block):
     scenario: dict[str, Any] = field(default_factory=dict)
     """The fields of `Scenario` but its link and `channel_file`, such as `antennas`, `users` and `frames`."""
     channel_file: Path | None = None
-    """Measured channels, a .npy of (positions, antennas)."""
+    """A .npy of (positions, antennas), or a .npz of paths."""
     sample_rate: float = SAMPLE_RATE
-    """In hertz. It only labels the stream."""
+    """In hertz. It labels the stream, and scales the delays of a `channel_file`."""
     truth: Path | None = None
     """A file for the packets sent, which appears when the last frame has been given."""
 
     @cached_property
     def _scenario(self) -> Scenario:
         measured = {"channel_file": self.channel_file} if self.channel_file else {}
-        return Scenario.from_keys(Link.from_keys(self.link), self.scenario | measured)
+        keys = {"sample_rate": self.sample_rate} | self.scenario | measured
+        return Scenario.from_keys(Link.from_keys(self.link), keys)
 
     def check(self) -> None:
-        simulated_stream(self._scenario, self.sample_rate)
+        simulated_stream(self._scenario, self._scenario.sample_rate or SAMPLE_RATE)
 
     def reads(self) -> Iterable[Path]:
         return filter(None, [self._scenario.channel_file])
@@ -52,7 +53,7 @@ class Simulator(Block):
         return self._scenario.expected_samples
 
     def generate(self) -> Output:
-        stream, start = simulated_stream(self._scenario, self.sample_rate), 0
+        stream, start = simulated_stream(self._scenario, self._scenario.sample_rate or SAMPLE_RATE), 0
         yield from self._scenario.notices()
         with ExitStack() as files:
             truth = self.truth and files.enter_context(files.enter_context(whole_file(self.truth)).open("wb"))

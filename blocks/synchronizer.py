@@ -18,8 +18,8 @@ _ALL_FRAMES = 1 << 62
 class Synchronizer(Block):
     """Finds the frames and gives their slots at one sample a symbol, in time and on frequency.
 
-    The link decides what that takes: the pulse's matched filter for `rrc`; and with a beacon the search,
-    the carrier offset, the sample clock and the antennas' skew.
+    The link decides what that takes: a matched filter or an FFT; and with a beacon the search, the
+    carrier offset, the sample clock and the antennas' skew.
     """
 
     takes = Samples
@@ -59,7 +59,7 @@ class Synchronizer(Block):
         for item in found:
             if isinstance(item, Notice):
                 yield item
-            elif isinstance(self._framer, GridFramer) and self._stream.require_link().waveform == "symbol":
+            elif isinstance(self._framer, GridFramer) and self._framer.gives_views:
                 yield from _slots(self._stream, item)  # only a view: not worth a job
             else:
                 yield partial(_slots, self._stream, item)
@@ -68,6 +68,6 @@ class Synchronizer(Block):
 def _slots(stream: Stream, batch: SlotBatch) -> list[Slots]:
     frame, slot = np.divmod(batch.first + np.arange(len(batch.time)), stream.require_link().slots)
     sample = np.rint(batch.time * stream.source_step).astype(np.int64)
-    return [
-        Slots(stream=stream, frame=frame, slot=slot, sample=sample, damaged=batch.damaged, data=batch.data())
-    ]
+    data, windows = batch.data()
+    places = {"frame": frame, "slot": slot, "sample": sample, "damaged": batch.damaged}
+    return [Slots(stream=stream, **places, data=data, windows=windows)]

@@ -14,17 +14,10 @@ from typing import Any, Self
 import numpy as np
 
 from .air.link import Link
+from .air.samples import INT16_SCALE as INT16_SCALE
+from .air.samples import as_complex as as_complex
 from .errors import InputError
 from .packets import FrameSummary, Packet
-
-INT16_SCALE = 32768
-
-
-def as_complex(data: np.ndarray) -> np.ndarray:
-    """Return complex64 (..., M) from either form of samples, without a copy if it is that already."""
-    if data.dtype == np.int16:
-        return np.multiply(data, np.float32(1 / INT16_SCALE), order="C").view(np.complex64)[..., 0]
-    return np.asarray(data, np.complex64)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -97,6 +90,13 @@ class SlotRun(Message):
     """(n,) int64, the index of each slot's first symbol in the source's samples"""
     damaged: np.ndarray
     """(n,) bool, true where samples were missing and zeros stand in"""
+    windows: Any = None
+    """(n, W, M) complex64, an array or `Windows`: the samples around each slot. None if there are no more of
+    them than `data` has."""
+
+    def replace(self, **changes: Any) -> Self:
+        """Return a copy with some fields changed. New `data` drops the windows, which would not match it."""
+        return replace(self, **({"windows": None} if "data" in changes else {}) | changes)
 
     def __len__(self) -> int:
         return len(self.slot)

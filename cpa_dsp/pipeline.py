@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from .air.link import Link
+from .air.link import Link, merge_keys
 from .errors import InputError
 from .files.link_file import read_link_keys
 from .messages import Notice, Packets
@@ -91,7 +91,7 @@ def with_recording(
     if first_frame and not link.beacon_length and "tuner" not in graph.blocks:
         # Frames lie at known places, so skip ahead; one frame early, for the filters to settle.
         options["first_sample"] = min((first_frame - 1) * link.frame_samples, recording.span)
-    return graph.set("source", path=path, link=link.to_keys(), **options)
+    return graph.set("source", path=path, link=link.to_keys() | merge_keys(link_keys), **options)
 
 
 def decode_graph(
@@ -113,7 +113,7 @@ def decode_graph(
         receiver, effort, first_frame, frames, link_rate, shift, level_gains, workers
     ).remove("sink")
     if isinstance(link, Link):
-        keys = link.to_keys()
+        keys = link.to_keys() | {"slot_guard": link.slot_guard}  # also 0 wins over a recording's
     else:
         keys = dict(link or {}) if isinstance(link, Mapping | None) else read_link_keys(link)
     if isinstance(source, str | PathLike):

@@ -16,14 +16,13 @@ ROWS = [
     "gnuradio recordings simulation",
     "frontend receivers transmitter",
     "files score",
-    "messages packets",
+    "messages packets windows",
     "air",
     "_kernels",
     "importing",
     "errors _lazy",
 ]
 ROW_OF = {name: row for row, names in enumerate(ROWS) for name in names.split()}
-KNOWN_UPWARD = {f"cpa_dsp.transmitter.transmission imports {name}" for name in ("recordings", "simulation")}
 FILES = {
     ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__"): path
     for path in (ROOT / "cpa_dsp").rglob("*.py")
@@ -69,7 +68,7 @@ def test_no_package_imports_from_a_row_above_it(imports):
     edges = list(between_packages(imports))
     assert not {own for _, own, _ in edges} - ROW_OF.keys(), "give each new package a row"
     upward = {f"{module} imports {used}" for module, own, used in edges if ROW_OF[used] < ROW_OF[own]}
-    assert not upward - KNOWN_UPWARD
+    assert not upward
 
 
 def test_no_packages_of_one_row_import_each_other_in_a_ring(imports):

@@ -3,17 +3,17 @@
 import math
 import numbers
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass, fields
+from contextlib import suppress
+from dataclasses import dataclass, fields
 from functools import lru_cache
 from typing import Any
 
 from ..errors import InputError, unknown_name
 from . import codes
 from .codes import Code
+from .waveforms import WAVEFORMS, Waveform
 
 VERSION = 1
-CODES = ("none", "conv")
-WAVEFORMS = ("symbol", "rrc")
 OVERHEAD_BYTES = 8  # the header and the CRC
 
 MAX_ANTENNAS = 4096
@@ -26,7 +26,22 @@ _WHOLE_NUMBERS = {
     "beacon_length": (0, 16384),
     "samples_per_symbol": (1, 64),
     "packet_bytes": (OVERHEAD_BYTES + 1, 4096),
+    "slot_guard": (0, 4096),
+    "fft_size": (16, 4096),
+    "cyclic_prefix": (0, 4096),
+    "subcarriers": (2, 4094),
+    "slot_width": (1, 2047),
 }
+_UNSET = {  # the keys of the built-in waveforms, and the value of each on a link that does not use it
+    "samples_per_symbol": 1,
+    "rolloff": None,
+    "slot_guard": 0,
+    "fft_size": None,
+    "cyclic_prefix": None,
+    "subcarriers": None,
+    "slot_width": None,
+}
+_OPTIONAL = {"replicas", "activity", "packet_bytes", *(name for name in _UNSET if _UNSET[name] is None)}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -51,31 +66,60 @@ class Link:
     """p_a: a user sends in each slot with this probability."""
     beacon_length: int = 0
     waveform: str = "symbol"
+    """`symbol`, `rrc`, `ofdm`, or the name of a waveform that you have registered."""
     samples_per_symbol: int = 1
     rolloff: float | None = None
     packet_bytes: int | None = None
     """For `polar`: the packet's size with its header and CRC, which sets the rate."""
+    slot_guard: int = 0
+    """G, for `symbol` and `rrc`: the silent symbols after the beacon and after each slot."""
+    fft_size: int | None = None
+    """N, for `ofdm`, like the next three. They default to 64, 16, 48 and 4."""
+    cyclic_prefix: int | None = None
+    subcarriers: int | None = None
+    slot_width: int | None = None
+    waveform_keys: tuple[tuple[str, Any], ...] = ()
+    """The keys that only a waveform of your own has, as pairs or a dict."""
 
     def __post_init__(self) -> None:
         self._check_numbers()
-        if self.waveform not in WAVEFORMS:
-            raise unknown_name("waveform", self.waveform, WAVEFORMS)
+        self._check_waveform()
         if (self.replicas is None) == (self.activity is None):
             found = "neither is given" if self.replicas is None else "both are given"
             raise InputError(f"give exactly one of replicas and activity: {found}")
         if self.replicas is not None and self.replicas > self.slots:
             raise InputError(f"replicas ({self.replicas}) must be at most slots ({self.slots})")
         self._check_capacity()
-        if self.waveform == "rrc" and (self.samples_per_symbol < 2 or self.rolloff is None):
-            raise InputError("waveform 'rrc' needs samples_per_symbol (2 or more) and rolloff; give both")
-        if self.waveform == "symbol" and (self.samples_per_symbol != 1 or self.rolloff is not None):
-            raise InputError("samples_per_symbol and rolloff are for waveform 'rrc'; set it or remove them")
         self.check_antennas(1)
+
+    def _check_waveform(self) -> None:
+        """Refuse another waveform's keys, and fill in this one's defaults."""
+        taken, own = WAVEFORMS[self.waveform].keys, dict(self.waveform_keys)
+        given = [name for name, unset in _UNSET.items() if getattr(self, name) != unset]
+        for name in (name for name in [*given, *own] if name not in taken):
+            if not (owners := _waveforms_with(name)):
+                raise unknown_name("link parameter", name, [*KEYS, *taken])
+            raise InputError(
+                f"{name} is for waveform {' or '.join(map(repr, owners))}, not {self.waveform!r}; "
+                "set that waveform or remove it"
+            )
+        for name, value in own.items():
+            if name in KEYS or not isinstance(value, int | float | str):
+                raise InputError(
+                    f"waveform_keys takes a waveform's own keys, each a number or a word, not {name}"
+                )
+        for name, default in taken.items():
+            if name not in KEYS:
+                own.setdefault(name, default)
+            elif getattr(self, name) is None:
+                object.__setattr__(self, name, default)
+        pairs = sorted(pair for pair in own.items() if pair[1] is not None)
+        object.__setattr__(self, "waveform_keys", tuple(pairs))
 
     def _check_numbers(self) -> None:
         for name in (*_WHOLE_NUMBERS, "activity", "rolloff"):
             value = getattr(self, name)
-            if value is None and name in ("replicas", "activity", "rolloff", "packet_bytes"):
+            if value is None and name in _OPTIONAL:
                 continue
             is_number = isinstance(value, numbers.Real) and not isinstance(value, bool)
             if name in _WHOLE_NUMBERS:
@@ -116,6 +160,13 @@ class Link:
         return _code(codes.CODES[self.code], 2 * self.data_length, self.packet_bytes)
 
     @property
+    def modem(self) -> Waveform:
+        """The waveform that `waveform` names, with this link's keys."""
+        kind = WAVEFORMS[self.waveform]
+        keys = tuple((name, getattr(self, name)) for name in kind.keys if name in _UNSET)
+        return _modem(kind, self.slot_length, self.beacon_length, keys + self.waveform_keys)
+
+    @property
     def coded(self) -> bool:
         return self.rate < 1
 
@@ -135,12 +186,21 @@ class Link:
 
     @property
     def frame_symbols(self) -> int:
-        """The symbols in a frame, its beacon included."""
-        return self.beacon_length + self.slots * self.slot_length
+        """The symbols in a frame, its beacon and guards included."""
+        guards = (self.slots + bool(self.beacon_length)) * self.slot_guard
+        return self.beacon_length + self.slots * self.slot_length + guards
 
     @property
     def frame_samples(self) -> int:
-        return self.frame_symbols * self.samples_per_symbol
+        return self.modem.frame_samples(self.slots)
+
+    @property
+    def extension_version(self) -> str:
+        """The earliest version of the SigMF extension `cpa` that describes this link."""
+        is_first = (
+            self.code in ("none", "conv") and self.waveform in ("symbol", "rrc") and not self.slot_guard
+        )
+        return "1.0.0" if is_first else "1.1.0"
 
     def throughput(self, packets: float, frames: int = 1) -> float:
         """γ = packets·R·(D/L) / (frames·Δ), as the paper defines it."""
@@ -148,12 +208,9 @@ class Link:
 
     def to_keys(self) -> dict[str, Any]:
         """Return the parameters that apply, with `version`, as link files and SigMF name them."""
-        keys = {"version": VERSION} | {
-            name: value for name, value in asdict(self).items() if value is not None
-        }
-        if self.waveform == "symbol":
-            del keys["samples_per_symbol"]
-        return keys
+        values = {name: getattr(self, name) for name in KEYS}
+        keys = {name: value for name, value in values.items() if value != _UNSET.get(name)}
+        return {"version": VERSION} | keys | dict(self.waveform_keys)
 
     @classmethod
     def from_keys(cls, *layers: Mapping[str, Any]) -> "Link":
@@ -162,10 +219,25 @@ class Link:
         missing = [name for name in ("slots", "slot_length", "pilots") if name not in keys]
         if missing:
             raise InputError(f"the link parameters lack {', '.join(missing)}; give a link file or flags")
-        return cls(**keys)
+        own = tuple((name, keys.pop(name)) for name in list(keys) if name not in KEYS)
+        return cls(**keys, waveform_keys=own)
 
 
-KEYS = tuple(field.name for field in fields(Link))
+KEYS = tuple(field.name for field in fields(Link) if field.name != "waveform_keys")
+
+
+@lru_cache(maxsize=64)
+def _modem(kind: type[Waveform], slot_length: int, beacon_length: int, keys: tuple) -> Waveform:
+    return kind(slot_length, beacon_length, **dict(keys))
+
+
+def _waveforms_with(key: str) -> list[str]:
+    """Return the names of the waveforms that take a key."""
+    found = []
+    for name in WAVEFORMS.names():
+        with suppress(InputError):  # one that cannot be loaded is an error only where a link names it
+            found += [name] * (key in WAVEFORMS[name].keys)
+    return found
 
 
 @lru_cache(maxsize=64)
@@ -197,13 +269,16 @@ def merge_keys(*layers: Mapping[str, Any]) -> dict[str, Any]:
             raise InputError(
                 f"cpa:version is {version!r}, but this release reads version {VERSION}; upgrade cpa-dsp"
             )
-        for name in layer.keys() - set(KEYS):
-            raise unknown_name("link parameter", name, KEYS)
+        for name in sorted(layer.keys() - set(KEYS)):
+            if name not in WAVEFORMS[layer.get("waveform", "symbol")].keys and not _waveforms_with(name):
+                raise unknown_name("link parameter", name, KEYS)
         replaced = ["replicas", "activity"] if layer.keys() & {"replicas", "activity"} else []
         if layer.get("code", merged.get("code")) != merged.get("code", layer.get("code")):
             replaced += ["packet_bytes"]
-        if layer.get("waveform") == "symbol":
-            replaced += ["samples_per_symbol", "rolloff"]
+        if "waveform" in layer and (
+            earlier := [name for name in merged if name in _UNSET or name not in KEYS]
+        ):
+            replaced += [name for name in earlier if name not in WAVEFORMS[layer["waveform"]].keys]
         merged = {name: value for name, value in merged.items() if name not in replaced} | layer
     return merged
 

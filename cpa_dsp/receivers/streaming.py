@@ -9,6 +9,7 @@ from ..air.packet import split_seeds
 from ..errors import InputError
 from ..messages import Decisions, Notice, Packets, as_complex
 from ..packets import FrameSummary
+from ..windows import join_windows
 from .receiver import FirstPass, Receiver
 from .result import FrameResult
 
@@ -64,7 +65,9 @@ def _cut(message: Decisions, start: int, stop: int) -> Decisions:
     if stop - start == len(message):
         return message
     data = None if message.data is None else message.data[start:stop]
-    return message.replace(data=data, **{name: getattr(message, name)[start:stop] for name in _ARRAYS})
+    windows = None if message.windows is None else message.windows[start:stop]
+    arrays = {name: getattr(message, name)[start:stop] for name in _ARRAYS}
+    return message.replace(data=data, windows=windows, **arrays)
 
 
 def _join(parts: list[Decisions]) -> Decisions:
@@ -74,7 +77,8 @@ def _join(parts: list[Decisions]) -> Decisions:
     if len({piece.dtype for piece in data}) > 1:
         data = [as_complex(piece) for piece in data]
     arrays = {name: np.concatenate([getattr(part, name) for part in parts]) for name in _ARRAYS}
-    return parts[0].replace(data=np.concatenate(data) if data else None, **arrays)
+    windows = join_windows([part.windows for part in parts])
+    return parts[0].replace(data=np.concatenate(data) if data else None, windows=windows, **arrays)
 
 
 def _packets(
@@ -104,7 +108,7 @@ def _packets(
 def _resolve(receiver: Receiver, parts: list[Decisions], given: int) -> list[Packets | Notice]:
     frame = _join(parts)
     first = FirstPass(*(getattr(frame, name) for name in FirstPass._fields))
-    result = receiver.resolve(first, frame.stream.antennas, frame.data, frame.damaged)
+    result = receiver.resolve(first, frame.stream.antennas, frame.data, frame.damaged, frame.windows)
     summary = FrameSummary(
         frame=int(frame.frame[0]),
         sample=int(frame.sample[0]),

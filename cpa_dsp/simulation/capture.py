@@ -1,19 +1,20 @@
 """The whole sample stream that an array records: beacons, slots, silence, noise and faults."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
+from itertools import islice
 
 import numpy as np
 
 from ..air.link import MAX_FRAME_VALUES, Link
-from ..air.symbols import beacon_symbols
 from ..errors import InputError
 from ..packets import Packet
-from .fading import Fading, complex_normal, phasors
+from ..transmitter.mixer import Mixer
+from .fading import complex_normal, phasors
 from .faults import ArrayFaults
-from .frame import Arrivals, Traffic, draw_traffic, slot_arrivals
+from .frame import Arrivals, Traffic, beacon_arrivals, draw_traffic, slot_arrivals
+from .propagation import Propagation
 from .scenario import Draw, Scenario
-from .waveform import Mixer, reach, render
 
 _PIECE_VALUES = 1 << 18  # samples × antennas that are worth a message
 _MOST_PIECES = 64
@@ -68,33 +69,35 @@ def simulate_stream(scenario: Scenario) -> Iterator[Traffic | np.ndarray]:
 
 
 def _slot_by_slot(scenario: Scenario) -> Iterator[Traffic | np.ndarray]:
-    link, array = scenario.link, _Array(scenario)
-    period, margin = link.samples_per_symbol * array.stretch, reach(link) * array.stretch
+    modem, array = scenario.link.modem, _Array(scenario)
+    margin = array.reach * array.stretch
     time = 0.0
     for frame in range(scenario.frames):
         time += _silence(scenario, frame)
         traffic = draw_traffic(scenario, frame)
         yield traffic
-        for arrivals in _frame_arrivals(scenario, traffic):
+        for row, length in _rows(scenario, traffic):
             yield from array.record_until(int(time - margin) - 1)
-            array.hear(arrivals, time)
-            time += arrivals.symbols.shape[1] * period
-    if link.waveform == "rrc" or scenario.skew:  # the last symbols outlast their slot
-        time += min(margin, link.slot_length * period / 2)
+            array.hear(row, time, length)
+            time += (length + modem.gap) * array.stretch
+    if not modem.whole_samples or scenario.skew:  # the last symbols outlast their slot
+        time += min(margin, modem.slot_samples * array.stretch / 2)
     yield from array.record_until(round(time))
 
 
 def _silence(scenario: Scenario, frame: int) -> float:
     samples = scenario.generator(Draw.SILENCE, frame).uniform(scenario.silence / 2, scenario.silence)
-    return samples if scenario.link.waveform == "rrc" else round(samples)
+    return round(samples) if scenario.link.modem.whole_samples else samples
 
 
-def _frame_arrivals(scenario: Scenario, traffic: Traffic) -> Iterator[Arrivals]:
-    if scenario.link.beacon_length:
-        fading = Fading(scenario, 1, scenario.generator(Draw.BEACON, traffic.frame))
-        beacon = beacon_symbols(scenario.link.beacon_length)
-        yield Arrivals(beacon[None], fading.next_slot(np.arange(1)), np.zeros(1))
-    yield from slot_arrivals(scenario, traffic)
+def _rows(scenario: Scenario, traffic: Traffic) -> Iterator[tuple[Iterable[Arrivals], int]]:
+    """Yield the beacon and then each row of slots, with its length in samples."""
+    link, modem = scenario.link, scenario.link.modem
+    if link.beacon_length:
+        yield [beacon_arrivals(scenario, traffic.frame)], modem.beacon_samples
+    slots = slot_arrivals(scenario, traffic)
+    for _ in range(0, link.slots, modem.bands):
+        yield islice(slots, modem.bands), modem.slot_samples
 
 
 class _Array:
@@ -105,9 +108,11 @@ class _Array:
         self._scenario = scenario
         self._faults = ArrayFaults(scenario)
         self._mixer = Mixer(scenario.antennas)
+        self._propagation = Propagation(scenario, self._faults.skews, self.stretch)
+        self.reach = self._propagation.reach
 
-    def hear(self, arrivals: Arrivals, time: float) -> None:
-        self._mixer.add(*render(self._scenario.link, arrivals, time, self._faults.skews, self.stretch))
+    def hear(self, row: Iterable[Arrivals], time: float, length: int) -> None:
+        self._mixer.add(*self._propagation.render(row, time, length))
 
     def record_until(self, end: int) -> Iterator[np.ndarray]:
         scenario, link = self._scenario, self._scenario.link
@@ -119,7 +124,7 @@ class _Array:
             count = min(end - start, link.frame_samples - within, _PIECE_VALUES // scenario.antennas)
             samples = self._mixer.take(count)
             if scenario.carrier_offset:
-                symbols = (start + np.arange(count)) / (link.samples_per_symbol * self.stretch)
+                symbols = (start + np.arange(count)) / (link.modem.offset_unit * self.stretch)
                 samples *= phasors(scenario.carrier_offset * symbols)[:, None]
             if scenario.noise_power:
                 samples += complex_normal(self._noise, samples.shape, scenario.noise_power)

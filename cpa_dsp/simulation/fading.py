@@ -18,12 +18,28 @@ def phasors(cycles: np.ndarray) -> np.ndarray:
     return np.exp(2j * np.pi * cycles).astype(np.complex64)
 
 
+def line_of_sight(scenario: Scenario, generator: np.random.Generator, count: int) -> np.ndarray:
+    """Return (count, M): a half-wavelength line array's responses to directions within ±60°."""
+    sines = np.sin(generator.uniform(-np.pi / 3, np.pi / 3, count))
+    return phasors(np.outer(sines / 2, np.arange(scenario.antennas)))
+
+
+def scattering(
+    scenario: Scenario, generator: np.random.Generator, count: int, power: float = 1.0
+) -> np.ndarray:
+    """Return (count, M) Rayleigh channels, with the scenario's correlation between antennas."""
+    antennas, rho = scenario.antennas, scenario.correlation
+    channels = complex_normal(generator, (count, antennas), power)
+    for antenna in range(1, antennas) if rho else ():
+        channels[:, antenna] = rho * channels[:, antenna - 1] + (1 - rho**2) ** 0.5 * channels[:, antenna]
+    return channels
+
+
 class Fading:
     """The channels of one frame's users, drawn slot by slot.
 
-    h = √(κ/(κ+1))·e^{iφ}·a + √(1/(κ+1))·w. The line of sight a (a half-wavelength line array's response to
-    a direction within ±60°) or the measured row stays for the frame; φ and the scattering w are new in
-    each slot, unless the channels are fixed.
+    h = √(κ/(κ+1))·e^{iφ}·a + √(1/(κ+1))·w. The line of sight a or the measured row stays for the frame; φ and
+    the scattering w are new in each slot, unless the channels are fixed.
     """
 
     def __init__(self, scenario: Scenario, users: int, generator: np.random.Generator) -> None:
@@ -36,8 +52,7 @@ class Fading:
             self._steady, self._scattered_power = rows[chosen, : scenario.antennas], 0.0
         elif scenario.rician_db is not None:
             self._scattered_power = 1 / (1 + 10 ** (scenario.rician_db / 10))
-            sines = np.sin(generator.uniform(-np.pi / 3, np.pi / 3, users))
-            response = phasors(np.outer(sines / 2, np.arange(scenario.antennas)))
+            response = line_of_sight(scenario, generator, users)
             self._steady = response * np.float32(np.sqrt(1 - self._scattered_power))
         self._fixed = self._draw(np.arange(users)) if scenario.fixed_channels else None
 
@@ -52,8 +67,4 @@ class Fading:
         return steady + self._scattering(len(active)) if self._scattered_power else steady
 
     def _scattering(self, users: int) -> np.ndarray:
-        antennas, rho = self._scenario.antennas, self._scenario.correlation
-        channels = complex_normal(self._generator, (users, antennas), self._scattered_power)
-        for antenna in range(1, antennas) if rho else ():
-            channels[:, antenna] = rho * channels[:, antenna - 1] + (1 - rho**2) ** 0.5 * channels[:, antenna]
-        return channels
+        return scattering(self._scenario, self._generator, users, self._scattered_power)

@@ -14,7 +14,7 @@ class ArrayFaults:
     def __init__(self, scenario: Scenario) -> None:
         generator, antennas = scenario.generator(Draw.ARRAY), scenario.antennas
         skew, gain, phase = generator.uniform(-1, 1, (3, antennas))
-        whole_samples = scenario.link.waveform == "symbol"
+        whole_samples = scenario.link.modem.whole_samples
         self._scenario = scenario
         self.skews = np.rint(skew * (scenario.skew + 0.499)) if whole_samples else skew * scenario.skew
         self.gains = (10 ** (gain * scenario.gain_spread_db / 20)).astype(np.float32)
@@ -43,5 +43,5 @@ class ArrayFaults:
         activity = link.activity or (link.replicas or 0) / link.slots
         spread = scenario.near_far_db * np.log(10) / 10
         user_power = np.sinh(spread) / spread if spread else 1.0
-        signal = max(scenario.users * activity, 1) * user_power / link.samples_per_symbol
+        signal = max(scenario.users * activity, 1) * user_power * link.modem.occupancy
         return float((signal + scenario.noise_power) * self.gains.max() ** 2 + scenario.dc**2)

@@ -1,16 +1,20 @@
 """One frame at one sample a symbol: Y = Σ h·x + noise in each slot."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from ..air.link import Link
 from ..air.packet import USER_BITS, build_packets, data_symbols, make_seeds, split_seeds
 from ..air.schedule import schedule
-from ..air.symbols import pilot_book
+from ..air.symbols import beacon_symbols, pilot_book
+from ..air.waveforms import Waveform
+from ..errors import InputError
 from ..packets import Packet
-from .fading import Fading, complex_normal, phasors
+from .fading import Fading, complex_normal
+from .multipath import Paths, draw_paths
 from .scenario import Draw, Scenario
 
 
@@ -60,30 +64,72 @@ def draw_traffic(scenario: Scenario, frame: int) -> Traffic:
     return Traffic(link, frame, seeds, payloads, schedule(link, seeds))
 
 
+class Users(NamedTuple):
+    """How a frame's K users differ from the beacon, in the units of `Scenario`. Each is (K,)."""
+
+    amplitudes: np.ndarray
+    offsets: np.ndarray
+    delays: np.ndarray
+
+
+def draw_users(scenario: Scenario, frame: int) -> Users:
+    level, offset, delay = scenario.generator(Draw.USERS, frame).uniform(-1, 1, (3, scenario.users))
+    whole = scenario.link.modem.whole_samples
+    return Users(
+        (10 ** (level * scenario.near_far_db / 20)).astype(np.float32),
+        offset * scenario.user_offset,
+        np.rint(delay * (scenario.user_delay + 0.499)) if whole else delay * scenario.user_delay,
+    )
+
+
 @dataclass(frozen=True, eq=False)
 class Arrivals:
-    """The n bursts that reach the array together."""
+    """The n bursts of one slot, or the beacon."""
 
+    slot: int | None
+    """None for the beacon."""
     symbols: np.ndarray
-    """(n, length) complex64, each turning at its sender's carrier offset"""
+    """(n, length) complex64"""
     channels: np.ndarray
-    """(n, M) complex64, near-far included"""
+    """(n, M) complex64, near-far included; with `paths`, their sum"""
     delays: np.ndarray
-    """(n,) in symbols"""
+    """(n,), in the waveform's `delay_unit`"""
+    offsets: np.ndarray | None = None
+    """(n,), the senders' carriers, in cycles an `offset_unit`"""
+    paths: Paths | None = None
+    distort: Callable[[np.ndarray], np.ndarray] | None = None
+    """What the senders' radios do to their samples (n, T), which may have silence around them."""
+
+    def turned(self, modem: Waveform) -> np.ndarray:
+        """Return the symbols, each with the phase that its sender's carrier has reached."""
+        if self.offsets is None or self.slot is None:
+            return self.symbols
+        return modem.turned(self.symbols, self.slot, self.offsets)
+
+
+def beacon_arrivals(scenario: Scenario, frame: int) -> Arrivals:
+    """Return the beacon of a frame: on time, on frequency, at unit power, and by its own channel."""
+    generator, symbols = scenario.generator(Draw.BEACON, frame), beacon_symbols(scenario.link.beacon_length)
+    paths = draw_paths(scenario, 1, generator) if scenario.has_paths else None
+    channels = paths.gains.sum(axis=1) if paths else Fading(scenario, 1, generator).next_slot(np.arange(1))
+    return Arrivals(None, symbols[None], channels, np.zeros(1), paths=paths)
 
 
 def slot_arrivals(scenario: Scenario, traffic: Traffic) -> Iterator[Arrivals]:
     """Yield what arrives in each slot of a frame."""
-    length = scenario.link.slot_length
-    level, offset, delay = scenario.generator(Draw.USERS, traffic.frame).uniform(-1, 1, (3, scenario.users))
-    amplitudes = (10 ** (level * scenario.near_far_db / 20)).astype(np.float32)
-    fading = Fading(scenario, scenario.users, scenario.generator(Draw.FADING, traffic.frame))
+    users, generator = draw_users(scenario, traffic.frame), scenario.generator(Draw.FADING, traffic.frame)
+    if scenario.has_paths:
+        every_path = draw_paths(scenario, scenario.users, generator)
+        every_path.gains[:] *= users.amplitudes[:, None, None]
+    else:
+        fading = Fading(scenario, scenario.users, generator)
     for slot, (active, symbols) in enumerate(traffic.bursts()):
-        if scenario.user_offset:
-            times = slot * length + np.arange(length)
-            symbols *= phasors(np.outer(offset[active] * scenario.user_offset, times))
-        channels = fading.next_slot(active) * amplitudes[active, None]
-        yield Arrivals(symbols, channels, delay[active] * scenario.user_delay)
+        paths = every_path.of(active) if scenario.has_paths else None
+        channels = (
+            paths.gains.sum(axis=1) if paths else fading.next_slot(active) * users.amplitudes[active, None]
+        )
+        offsets = users.offsets[active] if scenario.user_offset else None
+        yield Arrivals(slot, symbols, channels, users.delays[active], offsets, paths)
 
 
 def simulate_frame(scenario: Scenario, frame: int = 0, *, keep_channels: bool = False) -> SimulatedFrame:
@@ -93,12 +139,14 @@ def simulate_frame(scenario: Scenario, frame: int = 0, *, keep_channels: bool = 
     Fading, near-far, the users' carrier offsets and noise apply; the settings from `user_delay` on act
     on the sample stream, which `simulate` makes.
     """
+    if scenario.has_paths:
+        raise InputError("multipath and Doppler act on the sample stream; use simulate, not simulate_frame")
     link, traffic = scenario.link, draw_traffic(scenario, frame)
     noise = scenario.generator(Draw.NOISE, frame)
     slots = np.empty((link.slots, link.slot_length, scenario.antennas), np.complex64)
     channels = []
     for heard, arrivals in zip(slots, slot_arrivals(scenario, traffic), strict=True):
-        np.matmul(arrivals.symbols.T, arrivals.channels, out=heard)
+        np.matmul(arrivals.turned(link.modem).T, arrivals.channels, out=heard)
         if scenario.noise_power:
             heard += complex_normal(noise, heard.shape, scenario.noise_power)
         if keep_channels:

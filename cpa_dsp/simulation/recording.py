@@ -99,6 +99,8 @@ def _peak(samples: np.ndarray) -> float:
 def _describe(scenario: Scenario) -> str:
     settings = {name: value for name, value in vars(scenario).items() if value and name != "link"}
     settings |= {"users": scenario.users, "snr_db": scenario.snr_db, "seed": scenario.seed}
+    if not scenario.has_paths or scenario.channel_file:
+        del settings["delay_profile"]
     if scenario.channel_file:
         settings["channel_file"] = scenario.channel_file.name
     if scenario.rician_db is not None:

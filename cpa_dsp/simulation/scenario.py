@@ -14,8 +14,10 @@ from ..air.link import MAX_ANTENNAS, MAX_FRAME_VALUES, Link
 from ..errors import InputError, unknown_name
 from ..messages import Notice
 from .measured import measured_channels
+from .profiles import MOST_PATHS, PROFILES, longest_delay
 
 MAX_USERS = 1 << 20
+MAX_ECHO = 1 << 14  # samples
 _WHOLE_NUMBERS = {
     "antennas": (1, MAX_ANTENNAS),
     "users": (0, MAX_USERS),
@@ -31,14 +33,18 @@ _REAL_NUMBERS = {
     "correlation": (0, 1),
     "near_far_db": (0, 60),
     "user_offset": (0, 0.5),
-    "user_delay": (0, 8),
+    "user_delay": (0, 4096),
     "carrier_offset": (-0.5, 0.5),
     "clock_ppm": (-1000, 1000),
     "skew": (0, 8),
     "gain_spread_db": (0, 60),
     "dc": (0, 1e4),
+    "delay_spread": (0, 4096),
+    "doppler": (0, 0.5),
+    "sample_rate": (1e-3, 1e12),
 }
-_OPTIONAL = ("rician_db", "adc_bits")
+_OPTIONAL = ("rician_db", "adc_bits", "sample_rate")
+_FREQUENCIES = ("user_offset", "carrier_offset", "doppler")
 
 
 class Draw(IntEnum):
@@ -50,6 +56,9 @@ class Draw(IntEnum):
 @dataclass(frozen=True)
 class Scenario:
     """Everything that decides a simulated capture. A spread of x means uniform within ±x.
+
+    Delays are in symbols and carrier offsets in cycles a symbol; with `ofdm`, in samples and subcarrier
+    spacings.
 
     >>> link = Link(slots=40, slot_length=256, pilots=32, replicas=2)
     >>> Scenario(link, antennas=64, users=600, snr_db=10).noise_power
@@ -66,7 +75,7 @@ class Scenario:
     seed: int = 0
 
     channel_file: Path | None = None
-    """Measured channels, a .npy of (positions, antennas). A user keeps one row for a frame."""
+    """A .npy of (positions, antennas), or a .npz of paths. A user keeps one position for a frame."""
     rician_db: float | None = None
     """The power of the line of sight over that of the scattering. None is Rayleigh fading."""
     correlation: float = 0.0
@@ -76,14 +85,14 @@ class Scenario:
     near_far_db: float = 0.0
     """The spread of the users' powers."""
     user_offset: float = 0.0
-    """The spread of the users' carriers, in cycles a symbol."""
+    """The spread of the users' carriers."""
 
     user_delay: float = 0.0
-    """The spread of the users' timing, in symbols."""
+    """The spread of the users' timing; whole symbols for the `symbol` waveform."""
     silence: int = 0
     """Before each frame lie between half this many samples of silence and this many."""
     carrier_offset: float = 0.0
-    """Of the beacon and all users against the array, in cycles a symbol."""
+    """Of the beacon and all users against the array."""
     clock_ppm: float = 0.0
     """The array takes this many parts per million more samples than it should."""
     skew: float = 0.0
@@ -96,6 +105,15 @@ class Scenario:
     """This many antennas give zeros."""
     adc_bits: int | None = None
     """Quantise I and Q to this many bits, with full scale at four times the strongest antenna's RMS."""
+
+    delay_spread: float = 0.0
+    """The rms delay spread of each user's paths. With paths, a user keeps its channel for the frame."""
+    delay_profile: str = "exponential"
+    """`exponential`, or `tdl-a` to `tdl-e` of 3GPP TR 38.901."""
+    doppler: float = 0.0
+    """The largest Doppler shift of a path."""
+    sample_rate: float | None = None
+    """In hertz, for a `channel_file` of paths, whose delays are in seconds."""
 
     def __post_init__(self) -> None:
         self._check_numbers()
@@ -112,19 +130,48 @@ class Scenario:
             raise InputError(f"dead_antennas ({self.dead_antennas}) must be below antennas ({self.antennas})")
         if self.silence and not link.beacon_length:
             raise InputError("frames with no beacon lie back to back; give a beacon_length, or no silence")
-        for name in ("user_delay", "clock_ppm"):
-            if getattr(self, name) and link.waveform == "symbol":
-                raise InputError(f"{name} moves pulses between samples, so it needs waveform 'rrc'")
-        if link.waveform == "symbol" and self.skew % 1:
-            raise InputError(f"skew must be whole samples for waveform 'symbol', not {self.skew}")
         if self.channel_file is not None:
             self._check_measured(Path(self.channel_file))
+        self._check_paths()
+        if link.modem.whole_samples:
+            self._check_whole_samples()
+
+    def _check_whole_samples(self) -> None:
+        if self.clock_ppm or self.has_paths:
+            name = "clock_ppm" if self.clock_ppm else "multipath or Doppler"
+            raise InputError(f"{name} acts between samples, so it needs waveform 'rrc' or 'ofdm'")
+        for name in ("skew", "user_delay"):
+            if (value := getattr(self, name)) % 1:
+                raise InputError(
+                    f"{name} must be whole samples for waveform {self.link.waveform!r}, not {value}; "
+                    "a fraction needs waveform 'rrc' or 'ofdm'"
+                )
+
+    def _check_paths(self) -> None:
+        profile = str(self.delay_profile).strip().lower().replace("_", "-")
+        if profile not in PROFILES:
+            raise unknown_name("delay_profile", self.delay_profile, PROFILES)
+        object.__setattr__(self, "delay_profile", profile)
+        if self.longest_echo > MAX_ECHO:
+            mend = "give its delays in seconds and sample_rate in hertz" if self.channel_file else "lower it"
+            raise InputError(
+                f"{self.channel_file or 'delay_spread'} gives echoes {self.longest_echo:.3g} samples late, "
+                f"above the limit of {MAX_ECHO}; {mend}"
+            )
+        paths = measured_channels(self.channel_file).paths if self.channel_file else MOST_PATHS
+        if self.has_paths and self.users * paths * self.antennas > MAX_FRAME_VALUES:
+            raise InputError(
+                f"users times paths times antennas may be at most {MAX_FRAME_VALUES}; use fewer users"
+            )
 
     def _check_numbers(self) -> None:
         for name, (low, high) in (_WHOLE_NUMBERS | _REAL_NUMBERS).items():
             value, whole = getattr(self, name), name in _WHOLE_NUMBERS
             if value is None and name in _OPTIONAL:
                 continue
+            if name in _FREQUENCIES:  # half the symbol rate or, with `ofdm`, half the sample rate
+                scale = self.link.modem.offset_unit / self.link.modem.delay_unit
+                low, high = low * scale, high * scale
             is_number = isinstance(value, numbers.Real) and not isinstance(value, bool)
             if not (is_number and low <= value <= high and not (whole and value % 1)):
                 kind = "a whole number" if whole else "a number"
@@ -135,7 +182,16 @@ class Scenario:
         object.__setattr__(self, "channel_file", path)
         if self.rician_db is not None or self.correlation:
             raise InputError("measured channels replace the fading model; remove rician_db and correlation")
-        measured = measured_channels(path).antennas
+        if self.delay_spread or self.delay_profile != PROFILES[0]:
+            raise InputError(
+                "measured channels replace the delay profile; remove delay_spread and delay_profile"
+            )
+        channels = measured_channels(path)
+        if channels.delays is None and self.doppler:
+            raise InputError(f"doppler acts on paths, and {path} has none; give a .npz with gains and delays")
+        if channels.delays is not None and self.sample_rate is None:
+            raise InputError(f"the delays of {path} are in seconds; give the sample_rate, in hertz")
+        measured = channels.antennas
         if self.antennas > measured:
             raise InputError(
                 f"{path} holds channels for {measured} antennas, not {self.antennas}; "
@@ -159,7 +215,26 @@ class Scenario:
         if needs_beacon and not self.link.beacon_length:
             text = f"the receiver corrects {' and '.join(needs_beacon)} only on a link with a beacon_length"
             found.append(Notice("scenario", text))
+        if self.delay_profile != PROFILES[0] and not self.delay_spread:
+            found.append(
+                Notice("scenario", f"{self.delay_profile} has no echoes until it has a delay_spread")
+            )
         return found
+
+    @property
+    def has_paths(self) -> bool:
+        """Whether a channel is a set of paths, rather than one gain for each antenna and slot."""
+        if self.channel_file:
+            return measured_channels(self.channel_file).delays is not None
+        return bool(self.delay_spread or self.doppler or self.delay_profile != PROFILES[0])
+
+    @property
+    def longest_echo(self) -> float:
+        """The latest that a path can come, in samples."""
+        if self.channel_file:
+            delays = measured_channels(self.channel_file).delays
+            return 0.0 if delays is None else float(delays.max()) * (self.sample_rate or 0)
+        return longest_delay(self.delay_profile) * self.delay_spread * self.link.modem.delay_unit
 
     @property
     def expected_samples(self) -> int:

@@ -20,7 +20,7 @@ _TYPES: dict[str, tuple[Any, ...]] = {
     field.name: get_args(field.type) or (field.type,)
     for owner in (Link, Scenario, Point)
     for field in fields(owner)
-    if field.name not in ("link", "scenario", "frames")
+    if field.name not in ("link", "scenario", "frames", "waveform_keys")
 }
 _TRUTHS = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0": False}
 

@@ -1,28 +1,18 @@
 """Waveforms for real radios: one for the beacon and one for each user, all of one length and scale."""
 
-import os
-import secrets
-import shutil
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import contextmanager
-from dataclasses import dataclass, replace
-from pathlib import Path
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
 from ..air.link import Link
-from ..air.packet import make_seeds
+from ..air.packet import build_packets, data_symbols, make_seeds
 from ..air.schedule import schedule
-from ..air.symbols import beacon_symbols
+from ..air.symbols import beacon_symbols, pilot_book
 from ..errors import InputError
-from ..files.link_file import write_link
-from ..files.packet_file import truth_lines
-from ..messages import Stream
 from ..packets import Packet
-from ..recordings import RecordingWriter
-from ..simulation.frame import Arrivals, Traffic
-from ..simulation.waveform import Mixer, reach, render
+from .mixer import Mixer
 
 MAX_SENDERS = 4096
 MAX_PACKETS = 1 << 20
@@ -36,6 +26,15 @@ def check_size(users: int, frames: int) -> None:
             f"{users} users in {frames} frames are above the limit of {MAX_SENDERS} users and "
             f"{MAX_PACKETS} users times frames; send fewer, and loop the files"
         )
+
+
+def packet_bursts(link: Link, packet: Packet) -> Iterator[tuple[int, np.ndarray]]:
+    """Yield each slot that a packet is sent in, with its burst (L,). The payload must be whole."""
+    seeds = make_seeds(np.array([packet.user]), np.array([packet.sequence]))
+    data = data_symbols(link, build_packets(seeds, np.frombuffer(packet.payload, np.uint8)[None]))[0]
+    pilots = schedule(link, seeds)[0]
+    for slot in np.flatnonzero(pilots >= 0).tolist():
+        yield slot, np.concatenate([pilot_book(link.pilots)[pilots[slot]], data])
 
 
 def numbered_packets(payloads: Sequence[bytes | None], link: Link, frames: int, seed: int) -> list[Packet]:
@@ -56,7 +55,7 @@ class Transmission:
     packets: Sequence[Packet]
     frames: int
     guard: int = 0
-    """Symbols of silence with each frame, half before it and half after."""
+    """Symbols (for `ofdm`, samples) of silence with each frame, half before it and half after."""
     peak: float = 0.8
     """No sample is larger than this, where full scale is 1."""
 
@@ -91,7 +90,7 @@ class Transmission:
 
     @property
     def _period(self) -> int:
-        return self.link.frame_samples + self.guard * self.link.samples_per_symbol
+        return self.link.frame_samples + round(self.guard * self.link.modem.delay_unit)
 
     @property
     def truth(self) -> list[Packet]:
@@ -104,11 +103,7 @@ class Transmission:
     @property
     def unsent(self) -> int:
         """The number of packets that get no slot, as can happen under `activity`."""
-        return (
-            sum(not (self._traffic(one).schedule >= 0).any() for one in self.truth)
-            if self.link.activity
-            else 0
-        )
+        return sum(not any(packet_bursts(self.link, one)) for one in self.truth) if self.link.activity else 0
 
     def waveforms(self) -> dict[str, Iterator[np.ndarray]]:
         """Return, by name, each sender's samples as consecutive pieces (n, 1) complex64."""
@@ -118,82 +113,26 @@ class Transmission:
         senders = {f"user-{user}": self._user_bursts(by_user[user]) for user in sorted(by_user)}
         if self.link.beacon_length:
             beacon = beacon_symbols(self.link.beacon_length)
-            senders = {"beacon": ((frame, 0, beacon) for frame in range(self.frames))} | senders
-        gain = np.full((1, 1), self.peak / _highest_peak(self.link), np.complex64)
-        return {name: self._shape(bursts, gain) for name, bursts in senders.items()}
+            senders = {"beacon": ((frame, None, beacon) for frame in range(self.frames))} | senders
+        return {name: self._shape(bursts) for name, bursts in senders.items()}
 
-    def _traffic(self, packet: Packet) -> Traffic:
-        seeds = make_seeds(np.array([packet.user]), np.array([packet.sequence]))
-        payloads = np.frombuffer(packet.payload, np.uint8)[None]
-        return Traffic(self.link, packet.frame, seeds, payloads, schedule(self.link, seeds))
-
-    def _user_bursts(self, packets: list[Packet]) -> Iterator[tuple[int, int, np.ndarray]]:
-        """Yield the frame, the first symbol's place in it, and the symbols."""
+    def _user_bursts(self, packets: list[Packet]) -> Iterator[tuple[int, int | None, np.ndarray]]:
+        """Yield the frame, the slot and the symbols."""
         for packet in packets:
-            for slot, (active, bursts) in enumerate(self._traffic(packet).bursts()):
-                if len(active):
-                    yield packet.frame, self.link.beacon_length + slot * self.link.slot_length, bursts[0]
+            yield from ((packet.frame, *burst) for burst in packet_bursts(self.link, packet))
 
-    def _shape(self, bursts: Iterable[tuple[int, int, np.ndarray]], gain: np.ndarray) -> Iterator[np.ndarray]:
-        mixer, link = Mixer(1), self.link
+    def _shape(self, bursts: Iterable[tuple[int, int | None, np.ndarray]]) -> Iterator[np.ndarray]:
+        mixer, modem = Mixer(1), self.link.modem
+        gain, silence = np.float32(self.peak / modem.peak), round(self.guard // 2 * modem.delay_unit)
 
         def until(end: int) -> Iterator[np.ndarray]:
             while mixer.position < end:
                 yield mixer.take(min(end - mixer.position, _PIECE))
 
-        for frame, place, symbols in bursts:
-            time = frame * self._period + (self.guard // 2 + place) * link.samples_per_symbol
-            yield from until(time - reach(link))
-            mixer.add(*render(link, Arrivals(symbols[None], gain, np.zeros(1)), time, np.zeros(1)))
+        for frame, slot, symbols in bursts:
+            first = (
+                frame * self._period + silence + (0 if slot is None else modem.slot_start(slot)) - modem.tail
+            )
+            yield from until(first)
+            mixer.add(first, gain * modem.modulate(symbols[None], slot).T)
         yield from until(self.samples)
-
-
-def _highest_peak(link: Link) -> float:
-    """Return the size that a sample has when all the symbols around it add up in phase."""
-    one = np.ones((1, 1), np.complex64)
-    pulse = np.abs(render(link, Arrivals(one, one, np.zeros(1)), 0, np.zeros(1))[1])
-    return max(
-        float(pulse[phase :: link.samples_per_symbol].sum()) for phase in range(link.samples_per_symbol)
-    )
-
-
-def write_transmission(
-    folder: Path,
-    transmission: Transmission,
-    stream: Stream,
-    datatype: str = "cf32_le",
-    on_progress: Callable[[int], None] = lambda senders: None,
-) -> None:
-    """Make a folder with a SigMF pair for each sender, `truth.jsonl` and `link.toml`, whole or not at all."""
-    stream = replace(stream, antennas=1, link=transmission.link)
-    with _whole_folder(folder) as scratch:
-        for name, pieces in transmission.waveforms().items():
-            with RecordingWriter(
-                scratch / name, stream, datatype, description=f"To transmit: {name}"
-            ) as writer:
-                for piece in pieces:
-                    writer.write(piece)
-            on_progress(1)
-        (scratch / "truth.jsonl").write_bytes(truth_lines(transmission.truth))
-        write_link(scratch / "link.toml", transmission.link)
-
-
-@contextmanager
-def _whole_folder(folder: Path) -> Iterator[Path]:
-    """Yield a scratch folder whose files go to `folder` on success. Files of two runs must never mix."""
-    if folder.exists() and (not folder.is_dir() or any(folder.iterdir())):
-        raise InputError(f"{folder} exists and is not an empty folder; remove it or give another name")
-    home = folder if folder.exists() else folder.parent
-    if not (home.is_dir() and os.access(home, os.W_OK)):
-        raise InputError(f"cannot write {folder}: {home} is not a folder that can be written; choose another")
-    scratch = home / f".{secrets.token_hex(4)}.part"
-    scratch.mkdir()
-    try:
-        yield scratch
-        if home == folder:
-            for path in scratch.iterdir():
-                path.rename(folder / path.name)
-        else:
-            scratch.rename(folder)
-    finally:
-        shutil.rmtree(scratch, ignore_errors=True)

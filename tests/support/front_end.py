@@ -18,6 +18,9 @@ PLAIN = Link(slots=8, slot_length=128, pilots=8, replicas=2)
 SHAPED = replace(PLAIN, waveform="rrc", samples_per_symbol=2, rolloff=0.35)
 PLAIN_BEACON = replace(PLAIN, beacon_length=128)
 SHAPED_BEACON = replace(SHAPED, beacon_length=128)
+GUARDED = replace(SHAPED_BEACON, slot_guard=8)
+OFDM = replace(PLAIN, slots=18, waveform="ofdm")
+OFDM_BEACON = replace(OFDM, beacon_length=192)
 LINKS = {"plain": PLAIN, "shaped": SHAPED, "plain beacon": PLAIN_BEACON, "shaped beacon": SHAPED_BEACON}
 
 

@@ -1,5 +1,6 @@
 """`cpa simulate`"""
 
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -19,14 +20,12 @@ from ..options.scenario import scenario_options
 @click.argument("out")
 @click.option("--frames", default=1, help="Frames to make.")
 @click.option("--datatype", type=click.Choice(DATATYPES), default="cf32_le", help="Integers never clip.")
-@click.option("--sample-rate", default=SAMPLE_RATE, metavar="HZ", help="It only labels the recording.")
-@scenario_options
+@partial(scenario_options, sample_rate=SAMPLE_RATE)
 @link_options
 def command(
     out: str,
     frames: int,
     datatype: str,
-    sample_rate: float,
     scenario_keys: dict[str, Any],
     link_keys: dict[str, Any],
     link_file: Path | None,
@@ -37,7 +36,9 @@ def command(
     a symbol.
     """
     announce_compiling()
-    scenario = Scenario.from_keys(link_with_defaults(link_keys), scenario_keys | {"frames": frames})
+    sample_rate = scenario_keys.pop("sample_rate", SAMPLE_RATE)
+    scaled = {"sample_rate": sample_rate} if "channel_file" in scenario_keys else {}
+    scenario = Scenario.from_keys(link_with_defaults(link_keys), scenario_keys | scaled | {"frames": frames})
     for notice in scenario.notices():
         say(f"warning: {notice.text}")
     inputs = (link_file,) if link_file else ()

@@ -2,6 +2,7 @@
 
 import math
 import os
+from dataclasses import replace
 from itertools import islice
 from pathlib import Path
 from typing import Any
@@ -19,15 +20,15 @@ from ...transmitter.transmission import (
     Transmission,
     check_size,
     numbered_packets,
-    write_transmission,
 )
 from ..console.progress import Progress
 from ..console.signals import exiting_on_signals
 from ..console.summary import counted
 from ..console.terminal import announce_compiling, say
 from ..options.link import DEFAULT_KEYS, link_options, link_with_defaults
+from ..transmission_folder import write_transmission
 
-_OVER_THE_AIR = DEFAULT_KEYS | {"waveform": "rrc", "beacon_length": 128}
+_OVER_THE_AIR = DEFAULT_KEYS | {"waveform": "rrc"}
 _USERS = 4
 _GUARD = 256
 
@@ -50,7 +51,9 @@ _GUARD = 256
 @click.option("--frames", type=click.IntRange(1), help="[default: 1, or all that --packets names]")
 @click.option("--seed", type=click.IntRange(0), default=0, help="For the payloads that are not given.")
 @click.option(
-    "--guard", type=int, help=f"Symbols of silence between frames. [default: {_GUARD} with a beacon]"
+    "--guard",
+    type=int,
+    help=f"Silence between frames, in symbols (ofdm: samples). [default: {_GUARD} with a beacon]",
 )
 @click.option("--peak", default=0.8, help="No sample is larger than this share of full scale.")
 @click.option("--datatype", type=click.Choice(DATATYPES), default="cf32_le")
@@ -77,9 +80,12 @@ def command(
 
     The waveforms have one length and one scale: start them together, and loop them if you like. With no link
     file, the link defaults to that of `cpa simulate` with a beacon of 128 and rrc at 2 samples a symbol.
+    With --waveform ofdm, the beacon is four OFDM symbols.
     """
     announce_compiling()
     link = link_with_defaults(link_keys, DEFAULT_KEYS if link_file else _OVER_THE_AIR)
+    if not link_file and "beacon_length" not in link_keys:
+        link = replace(link, beacon_length=link.modem.usual_beacon)
     if bool(payloads) + bool(texts) + bool(packet_file) > 1 or (packet_file and users):
         raise InputError("give just one of --payload, --text and --packets, and no --users with --packets")
     if frequency is not None and not math.isfinite(frequency):

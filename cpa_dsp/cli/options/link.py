@@ -7,11 +7,11 @@ from typing import Any
 
 import click
 
-from ...air.link import KEYS, WAVEFORMS, Link, merge_keys
+from ...air.link import KEYS, Link, merge_keys
+from ...air.waveforms import WAVEFORMS
 from ...files.link_file import read_link_keys
 
 DEFAULT_KEYS = {"slots": 40, "slot_length": 256, "pilots": 32, "replicas": 2}
-_RRC_DEFAULTS = {"samples_per_symbol": 2, "rolloff": 0.35}
 
 _OPTIONS = [
     click.option(
@@ -25,9 +25,14 @@ _OPTIONS = [
     click.option("--code", metavar="none|conv|polar", help="The channel code, or an installed one's name."),
     click.option("--packet-bytes", type=int, help="For polar: the packet's size, which sets the rate."),
     click.option("--beacon-length", type=int, help="Beacon symbols before each frame."),
-    click.option("--waveform", type=click.Choice(WAVEFORMS), help="One sample a symbol, or shaped pulses."),
+    click.option("--waveform", metavar="symbol|rrc|ofdm", help="The waveform, or an installed one's name."),
     click.option("--samples-per-symbol", type=int, help="For rrc: 2 or more."),
     click.option("--rolloff", type=float, help="For rrc: above 0, at most 1."),
+    click.option("--slot-guard", type=int, help="For symbol and rrc: silent symbols between bursts (G)."),
+    click.option("--fft-size", type=int, help="For ofdm: from 16 to 4096.  [default: 64]"),
+    click.option("--cyclic-prefix", type=int, help="For ofdm: in samples.  [default: 16]"),
+    click.option("--subcarriers", type=int, help="For ofdm: those used, an even number.  [default: 48]"),
+    click.option("--slot-width", type=int, help="For ofdm: the subcarriers of a slot's tile.  [default: 4]"),
 ]
 
 
@@ -47,5 +52,5 @@ def link_options(command: Callable[..., None]) -> Callable[..., None]:
 
 def link_with_defaults(link_keys: dict[str, Any], defaults: dict[str, Any] = DEFAULT_KEYS) -> Link:
     """Build the link of a command that makes a signal, where every parameter has a default."""
-    shaped = merge_keys(defaults, link_keys).get("waveform") == "rrc"
-    return Link.from_keys(_RRC_DEFAULTS if shaped else {}, defaults, link_keys)
+    waveform = WAVEFORMS[merge_keys(defaults, link_keys).get("waveform", "symbol")]
+    return Link.from_keys(waveform.usual, defaults, link_keys)

@@ -16,26 +16,33 @@ _FLAGS: dict[str, tuple[Any, str]] = {
     "users": (int, "Users in each frame (K), each with one packet."),
     "snr_db": (float, "Per user, antenna and symbol; inf for no noise."),
     "seed": (int, "The same seed gives the same result."),
-    "channel_file": (click.Path(path_type=Path), "Measured channels: a .npy of (positions, antennas)."),
+    "channel_file": (click.Path(path_type=Path), "A .npy of (positions, antennas), or a .npz of paths."),
     "rician_db": (float, "Rician fading with this K-factor, in place of Rayleigh."),
     "correlation": (float, "Of the fading on neighbouring antennas, from 0 to 1."),
     "fixed_channels": (bool, "Keep each user's channel for the whole frame."),
     "near_far_db": (float, "Users' powers lie within ± this."),
-    "user_offset": (float, "Users' carriers lie within ± this many cycles a symbol."),
-    "user_delay": (float, "Users' timing lies within ± this many symbols (rrc)."),
+    "user_offset": (float, "Users' carriers lie within ± this many cycles a symbol (ofdm: spacings)."),
+    "user_delay": (float, "Users' timing lies within ± this many symbols (ofdm: samples)."),
     "silence": (int, "From half this many samples to this many before each frame (needs a beacon)."),
-    "carrier_offset": (float, "Common to all senders, in cycles a symbol."),
-    "clock_ppm": (float, "The error of the array's sample clock (rrc)."),
+    "carrier_offset": (float, "Common to all senders, in cycles a symbol (ofdm: spacings)."),
+    "clock_ppm": (float, "The error of the array's sample clock (rrc, ofdm)."),
     "skew": (float, "Antennas' delays lie within ± this many samples."),
     "gain_spread_db": (float, "Antennas' gains lie within ± this."),
     "dc": (float, "Each antenna's DC offset, where a user's symbol has size 1."),
     "dead_antennas": (int, "This many antennas give zeros."),
     "adc_bits": (int, "Quantise I and Q to this many bits."),
+    "delay_spread": (float, "The rms delay spread of each user's paths, in symbols (ofdm: samples)."),
+    "delay_profile": (str, "exponential, or tdl-a to tdl-e of 3GPP TR 38.901."),
+    "doppler": (float, "The largest Doppler shift of a path, in cycles a symbol (ofdm: spacings)."),
+    "sample_rate": (float, "In hertz. It scales the delays of a --channel-file, and labels a recording."),
 }
 
 
-def scenario_options(command: Callable[..., None]) -> Callable[..., None]:
-    """Add the flags. The command gets `scenario_keys`, those that were given, for `Scenario.from_keys`."""
+def scenario_options(command: Callable[..., None], **shown: Any) -> Callable[..., None]:
+    """Add the flags. The command gets `scenario_keys`, those that were given, for `Scenario.from_keys`.
+
+    `shown` are defaults that the command applies itself.
+    """
 
     @wraps(command)
     def with_keys(**arguments: Any) -> None:
@@ -44,7 +51,7 @@ def scenario_options(command: Callable[..., None]) -> Callable[..., None]:
         given = {name: value for name, value in values.items() if source(name) != ParameterSource.DEFAULT}
         command(scenario_keys=given, **arguments)
 
-    defaults = {field.name: field.default for field in fields(Scenario)}
+    defaults = {field.name: field.default for field in fields(Scenario)} | shown
     for name, (kind, text) in reversed(_FLAGS.items()):
         flag = "--" + name.replace("_", "-")
         with_keys = click.option(flag, type=kind, is_flag=kind is bool, default=defaults[name], help=text)(

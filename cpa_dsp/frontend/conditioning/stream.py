@@ -58,7 +58,7 @@ class Conditioning:
         self._antennas = antennas
         self._monitor = Monitor(antennas, level_gains)
         self._non_finite = NonFiniteLog(antennas)
-        self._unit = link.slot_length * link.samples_per_symbol if link else 1
+        self._unit = link.modem.row_period if link else 1
         self._held: list[Piece] | None = []
         self._end = self._received = 0
         self._open_window(min(link.frame_samples // 2, _FIRST_WINDOW) if link else _FIRST_WINDOW)

@@ -2,29 +2,15 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
 
 import numpy as np
 
 from ..._kernels.convolution import convolve, padded_rows
 from ..._kernels.jit import kernel
+from ...air.waveforms.timing import Timing as Timing
 from .mixing import as_parts, mix
 
 _SEGMENT = 120  # outputs that share one set of taps, and whose input fits the cache
-
-
-@dataclass(frozen=True, eq=False)
-class Timing:
-    """Where a run of symbols lies in the samples."""
-
-    time: float
-    """The sample index at which the first peaks."""
-    skews: np.ndarray
-    """(M,) float64: how many samples later than that each antenna has it."""
-    clock: float = 0.0
-    """The share by which a symbol takes more samples than it should."""
-    frequency: float = 0.0
-    """The carrier offset, in cycles a sample."""
 
 
 class Filter:

@@ -6,17 +6,9 @@ Kernels see samples (n, M) as *parts* (n, 2M), I and Q side by side, and vectori
 import numpy as np
 
 from ..._kernels.jit import kernel
-from ...messages import INT16_SCALE
+from ...air.samples import as_parts as as_parts
 
 _ANCHOR = 64  # samples between exact phasors
-
-
-def as_parts(data: np.ndarray) -> tuple[np.ndarray, float]:
-    """Return a read-only view (n, 2M) of contiguous samples, and the factor that gives their true scale."""
-    is_integer = data.dtype == np.int16
-    parts = (data if is_integer else data.view(np.float32)).reshape(len(data), 2 * data.shape[1])
-    parts.flags.writeable = False  # so that kernels compile once for arrays of either kind
-    return parts, 1 / INT16_SCALE if is_integer else 1.0
 
 
 @kernel

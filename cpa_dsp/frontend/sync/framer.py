@@ -9,36 +9,42 @@ import numpy as np
 from ...air.link import Link
 from ...messages import Notice, as_complex
 from ..buffer import SampleBuffer
-from .beacon import Beacon, BeaconEstimator
+from .lock import Beacon
 from .numbering import RECOVERED_FRAMES, FrameCounter
+from .pulses.lock import PulseLock
 from .reader import FrameReader, Step
 from .reporter import Reporter
+from .sampled.lock import SampledLock
 from .scanner import Scanner
-from .skew import SkewEstimate
 from .slots import SlotBatch, batch_slots
 
 _PATIENCE = 1 << 22  # samples, or 16 frames if that is more, before a live user hears of no beacon
 _KEPT_FRAMES = RECOVERED_FRAMES + 1  # behind the search, in case their beacons were lost
+_FADE = 8  # an expected beacon this much weaker than the last may be a sidelobe, so it is searched for
 
 
 class BeaconFramer:
     """Finds the frames of a stream, and gives the slots of those numbered `wanted`.
 
-    Two things go on side by side: the search, which never stops, and the reading of the current frame.
+    Two things go on side by side: the search for the next beacon, and the reading of the current frame.
     Their steps run in the order in which their last samples lie, and read no further. So the result
     does not depend on how the samples arrive, and a frame never waits for samples far beyond its end.
+
+    While beacons come evenly, the next is looked for only where it is due. If it is not there, the search
+    goes back to the last one.
     """
 
     def __init__(self, link: Link, antennas: int, wanted: range, source_step: float) -> None:
         self._link, self._wanted, self._most_slots = link, wanted, batch_slots(link, antennas)
         self._buffer = SampleBuffer()
-        self._skews = SkewEstimate(link, antennas)
-        self._scanner = Scanner(link, self._buffer, self._skews)
-        self._estimator = BeaconEstimator(link, self._skews)
-        self._reader = FrameReader(link, self._buffer, self._skews)
+        self._lock = (PulseLock if link.modem.pulse else SampledLock)(link, antennas)
+        self._scanner = Scanner(link, self._buffer, self._lock)
+        self._reader = FrameReader(link, self._buffer, self._lock)
         self._reporter = Reporter(link, source_step)
-        self._margin = self._scanner.before + self._estimator.margin
-        self._beacon_samples = link.beacon_length * link.samples_per_symbol
+        self._margin = self._scanner.before + self._lock.margin
+        self._beacon_samples = link.modem.beacon_samples
+        self._expected: int | None = None
+        self._snr = 0.0
         self._first: int | None = None
         self._searched = 0
         self._patience = max(_PATIENCE, 16 * link.frame_samples)
@@ -81,19 +87,36 @@ class BeaconFramer:
 
     def _advance(self, end: float) -> Iterator[Step | Notice]:
         while not self.is_done:
-            search_due = self._scanner.needs_until + self._estimator.margin
+            search_due = self._scanner.needs_until + self._lock.margin
+            if self._expected is not None:
+                search_due = self._expected + self._beacon_samples + self._lock.margin
             can_search = self._scanner.position < self._buffer.end
             if self._reader.is_reading and ((due := self._reader.needs()[1]) <= search_due or not can_search):
                 if due > end:
                     return
                 yield self._reader.step()
             elif can_search and search_due <= end:
-                yield from self._search_block(search_due)
+                yield from (
+                    self._search_block(search_due) if self._expected is None else self._track(self._expected)
+                )
             else:
                 return
 
+    def _examine(self, candidate: int, expected: bool) -> Beacon | None:
+        margin = self._lock.margin
+        window = self._buffer.read(candidate - margin, candidate + self._beacon_samples + margin)
+        return self._lock.examine(window, candidate, expected)
+
+    def _track(self, expected: int) -> Iterator[Step | Notice]:
+        self._expected = None
+        if (beacon := self._examine(expected, True)) and beacon.snr * _FADE > self._snr:
+            for start, stop in self._buffer.holes(self._scanner.position, expected + self._beacon_samples):
+                self._counter.add_gap(start, stop)
+            self._scanner.position = expected
+            yield from self._begin_frame(beacon)
+
     def _search_block(self, due: int) -> Iterator[Step | Notice]:
-        position, margin = self._scanner.position, self._estimator.margin
+        position, margin = self._scanner.position, self._lock.margin
         present, _ = self._buffer.run_from(position)
         if present >= due + self._margin:
             self._counter.add_gap(position, present)
@@ -102,10 +125,11 @@ class BeaconFramer:
         for start, stop in self._buffer.holes(max(position, self._first or 0), min(due, self._buffer.end)):
             self._counter.add_gap(start, stop)
         for candidate in self._scanner.scan():
-            if self._counter.number < 0 or candidate - self._counter.time > self._beacon_samples / 2 + margin:
-                window = self._buffer.read(candidate - margin, candidate + self._beacon_samples + margin)
-                if beacon := self._estimator.examine(window, candidate):
-                    yield from self._begin_frame(beacon)
+            is_new = (
+                self._counter.number < 0 or candidate - self._counter.time > self._beacon_samples / 2 + margin
+            )
+            if is_new and (beacon := self._examine(candidate, False)):
+                yield from self._begin_frame(beacon)
         before, self._searched = self._searched, self._searched + self._scanner.position - position
         if self._counter.number < 0 and before < self._patience <= self._searched:
             yield self._reporter.no_beacon(self._searched, so_far=True)
@@ -113,9 +137,9 @@ class BeaconFramer:
     def _begin_frame(self, beacon: Beacon) -> Iterator[Step | Notice]:
         while self._reader.is_reading:
             yield self._reader.step(cut=beacon.time)
-        self._reader.tune(beacon)
+        self._lock.tune(beacon)
         if self._counter.number < 0:
-            yield self._reporter.first_beacon(beacon)
+            yield self._reporter.first_beacon(beacon, self._beacon_and_noise(beacon)[0])
         for item in self._counter.count(beacon.time, partial(self._holds_signal, beacon)):
             if isinstance(item, Notice):
                 yield item
@@ -123,27 +147,35 @@ class BeaconFramer:
                 yield from self._recover(*item, beacon.time)
         self._reader.begin(self._counter.number, beacon.time)
         self._scanner.enter_frame(beacon)
+        due, self._snr = self._counter.next_time, beacon.snr
+        self._expected = None if due is None else round(due)
 
     def _kept_slots(self, time: float) -> range:
-        """Return where the slots of a frame at `time` begin, if it is recent enough to be in the buffer."""
-        link, start = self._link, round(time) + self._beacon_samples
+        """Return where the rows of a frame at `time` begin, if it is recent enough to be in the buffer."""
+        link, start = self._link, round(time) + self._link.modem.slot_start(0)
         if start < self._scanner.position - _KEPT_FRAMES * link.frame_samples:
             return range(0)
-        return range(start, round(time) + link.frame_samples, link.slot_length * link.samples_per_symbol)
+        return range(start, round(time) + link.frame_samples, link.modem.row_period)
+
+    def _power(self, start: int, length: int) -> float:
+        """Return the mean power in the middle half of some samples, as neighbours spill over the ends."""
+        samples = as_complex(
+            self._buffer.read(start + length // 4, start + length // 4 + max(length // 2, 1))
+        )
+        return float(np.nan_to_num(samples.astype(complex), posinf=0, neginf=0).var(axis=0).mean())
+
+    def _beacon_and_noise(self, beacon: Beacon) -> tuple[float, float]:
+        """Return their powers, in a sample of an antenna."""
+        both, snr = (
+            self._power(round(beacon.time), self._beacon_samples),
+            beacon.snr * self._link.modem.occupancy,
+        )
+        return both * snr / (1 + snr), both / (1 + snr)
 
     def _holds_signal(self, beacon: Beacon, time: float) -> bool:
-        """Say whether a slot of a frame at `time` has twice the power of the noise in `beacon`."""
-
-        def power(start: int, length: int) -> float:
-            return float(
-                as_complex(self._buffer.read(start, start + length)).astype(complex).var(axis=0).sum()
-            )
-
-        middle = power(round(beacon.time) + self._beacon_samples // 4, self._beacon_samples // 2)
-        noise = middle / (1 + beacon.snr / self._link.samples_per_symbol)
-        slots = self._kept_slots(time)
-        # Only the middle of each slot counts, since the frames around it spill over its ends.
-        return any(power(start + slots.step // 4, slots.step // 2) > 2 * noise for start in slots)
+        """Say whether a row of a frame at `time` has twice the power of the noise in `beacon`."""
+        noise, length = self._beacon_and_noise(beacon)[1], self._link.modem.slot_samples
+        return any(self._power(start, length) > 2 * noise for start in self._kept_slots(time))
 
     def _recover(self, frame: int, time: float, cut: float) -> Iterator[Step]:
         """Read a frame whose beacon was lost, if it has a whole slot."""

@@ -22,8 +22,9 @@ class FrameCounter:
         """Of the last beacon found."""
         self.time = float(first_sample - link.frame_samples)
         """Of the last beacon found."""
-        self._link, self._length, self._reporter = link, link.frame_samples, reporter
-        self._beacon_samples = link.beacon_length * link.samples_per_symbol
+        self._length, self._reporter = link.frame_samples, reporter
+        self._beacon_samples = link.modem.beacon_samples
+        self._least_slack = link.modem.delay_unit + 2 + 2 * link.modem.spare
         self._spacings: deque[float] = deque(maxlen=16)
         self._gap: tuple[int, int] | None = None
 
@@ -64,6 +65,12 @@ class FrameCounter:
             for back in range(min(missed, RECOVERED_FRAMES), 0, -1):
                 yield self.number - back, time - back * step
 
+    @property
+    def next_time(self) -> float | None:
+        """When the next beacon is due, if they come evenly and with no room for another frame between."""
+        is_regular = self._spacings and self._is_even and self._period < 2 * self._length - self._least_slack
+        return self.time + self._period if is_regular else None
+
     def last_missed(self) -> Iterator[tuple[int, float]]:
         """At the end of a stream, yield the number and time of a last frame if a gap hid its beacon."""
         if (gap := self._gap_after_frame) and self.number >= 0 and self._is_even:
@@ -88,7 +95,7 @@ class FrameCounter:
         return not self._spacings or max(self._spacings) - min(self._spacings) <= self._slack(self._length)
 
     def _slack(self, samples: float) -> float:
-        return min(self._link.samples_per_symbol + 2 + _CLOCK_TOLERANCE * samples, self._length / 4)
+        return min(self._least_slack + _CLOCK_TOLERANCE * samples, self._length / 4)
 
     def _room(self, time: float, holds_signal: Callable[[float], bool]) -> int:
         """Return how many frames can have begun in a gap, between the last beacon and one at `time`."""

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 from ...air.link import Link
 from ...messages import Notice
-from .beacon import MOST_OFFSET, Beacon
+from .lock import Beacon
 from .slots import SlotBatch
 
 
@@ -27,7 +27,7 @@ class Reporter:
             slot, time = found[0]
             text = f"frame {frame}: samples are missing from {len(found)} of its {slots} slots"
             text += f", from slot {slot} (at sample {self._sample(time)}) on"
-            if found[-1][1] + self._link.slot_length * self._link.samples_per_symbol > end:
+            if found[-1][1] + self._link.modem.slot_samples > end:
                 text += f"; the capture ends early, at sample {self._sample(end)}"
             yield Notice("damaged_frame", text, details={"frame": frame, "slot": slot, "slots": len(found)})
 
@@ -40,23 +40,24 @@ class Reporter:
         if 0 < frames <= wanted.start:
             yield Notice("no_frames", f"there is no frame {wanted.start}: the last is frame {frames - 1}")
 
-    def first_beacon(self, beacon: Beacon) -> Notice:
+    def first_beacon(self, beacon: Beacon, power: float) -> Notice:
+        """`power` is the beacon's, in a sample of an antenna."""
         sample, snr_db = self._sample(beacon.time), 10 * math.log10(beacon.snr)
         text = (
             f"first beacon at sample {sample}: SNR about {snr_db:.0f} dB, "
-            f"carrier offset {beacon.offset:+.5f} cycles a symbol"
+            f"carrier offset {beacon.offset:+.5f} {self._link.modem.offset_words}"
         )
-        details = {"sample": sample, "snr_db": snr_db, "offset": beacon.offset}
+        details = {"sample": sample, "snr_db": snr_db, "offset": beacon.offset, "power": power}
         return Notice("sync", text, warning=False, details=details)
 
     def no_beacon(self, searched: int, so_far: bool = False) -> Notice:
-        link = self._link
+        link, modem = self._link, self._link.modem
+        keys = [f"{name} ({getattr(modem, name)})" for name in ("beacon_length", *modem.keys)]
         text = (
             f"no beacon found in {'the first ' * so_far}{self._sample(searched)} samples. Check that the "
-            f"beacon radio was sending; that beacon_length ({link.beacon_length}), waveform "
-            f"({link.waveform}) and samples_per_symbol ({link.samples_per_symbol}) are the transmitter's, at "
-            f"this sample rate; that the carrier is off the capture's centre by under {MOST_OFFSET:.0%} of "
-            "the symbol rate; and that I and Q are not swapped"
+            f"beacon radio was sending; that {', '.join(keys)} and waveform ({link.waveform}) are the "
+            f"transmitter's, at this sample rate; that the carrier is off the capture's centre by under "
+            f"{modem.most_offset:g} {modem.offset_words}; and that I and Q are not swapped"
         )
         return Notice("no_beacon", text)
 

@@ -4,9 +4,8 @@ import numpy as np
 
 from ...air.link import Link
 from ..buffer import SampleBuffer
-from .beacon import Beacon
+from .lock import Beacon, Lock
 from .search import CandidateSearch
-from .skew import SkewEstimate
 
 _WATCHED_ANTENNAS = 8
 _SURE = 96  # the beacon's length times the square of its SNR (taken up to 1) from which those few will do
@@ -15,11 +14,11 @@ _SURE = 96  # the beacon's length times the square of its SNR (taken up to 1) fr
 class Scanner:
     """Hunts with every antenna, but watches just a few inside a frame, where only a loss puts a beacon."""
 
-    def __init__(self, link: Link, buffer: SampleBuffer, skews: SkewEstimate) -> None:
+    def __init__(self, link: Link, buffer: SampleBuffer, lock: Lock) -> None:
         self.position = 0
         """Beacons that begin before this sample have been looked for."""
-        antennas = len(skews.skews)
-        self._link, self._buffer, self._skews = link, buffer, skews
+        antennas = len(lock.skews)
+        self._link, self._buffer, self._lock = link, buffer, lock
         self._hunt = CandidateSearch(link, antennas, pairs=256, symbols=1024)
         self._watch = CandidateSearch(
             link, min(antennas, _WATCHED_ANTENNAS), pairs=_WATCHED_ANTENNAS, symbols=2048
@@ -33,7 +32,7 @@ class Scanner:
         self._watch_until = (
             int(beacon.time + 0.999 * self._link.frame_samples) - self.before if is_sure else -np.inf
         )
-        self._watched = self._skews.best_heard(_WATCHED_ANTENNAS)
+        self._watched = self._lock.best_heard(_WATCHED_ANTENNAS)
 
     @property
     def _search(self) -> CandidateSearch:
@@ -52,5 +51,5 @@ class Scanner:
         if search is self._hunt:
             return search.candidates(window, start, np.zeros(window.shape[1]))
         self.position = int(min(self.position, self._watch_until))
-        found = search.candidates(window.take(self._watched, axis=1), start, self._skews.skews[self._watched])
+        found = search.candidates(window.take(self._watched, axis=1), start, self._lock.skews[self._watched])
         return [candidate for candidate in found if candidate < self.position]

@@ -3,6 +3,7 @@
 The products q_d[n] = Σ_m y_m[n + d]·conj(y_m[n]) of the filtered samples cancel each antenna's channel
 phase and turn a carrier offset into a constant. So the array collapses to a few streams, which are
 correlated with the same products of the beacon. That is cheap enough to run all the time, in frames too.
+Lag d is left with d times the carrier offset as its phase, so the lags are added under a few guesses at that.
 """
 
 import math
@@ -12,12 +13,12 @@ import numpy as np
 from ..._kernels.jit import kernel
 from ...air.link import Link
 from ..filters.decimating import Timing
-from ..filters.pulse import matched_filter
-from .beacon import beacon_core
+from .template import beacon_template
 
 _THRESHOLD = 12.0  # without a beacon the score is exponential with mean 1: one candidate in 1.6e5 places
 _MOST_LAGS = 12
 _FILTER_SPAN = 1.0
+_GUESS_TURN = 0.3  # cycles by which neighbouring guesses differ over all lags: 0.3 dB is lost between them
 
 
 class CandidateSearch:
@@ -27,26 +28,31 @@ class CandidateSearch:
     """
 
     def __init__(self, link: Link, antennas: int, pairs: int, symbols: int) -> None:
-        oversampling = link.samples_per_symbol
-        self._filter = matched_filter(link, _FILTER_SPAN)
-        self._stride = max(n for n in range(1, max(oversampling // 2, 1) + 1) if oversampling % n == 0)
-        self._phases = phases = oversampling // self._stride
-        guard, core = beacon_core(link)
-        self._offset = guard * oversampling
-        self._apart = min(link.beacon_length // 2 + 1, 16) * phases
+        template, modem = beacon_template(link, _FILTER_SPAN), link.modem
+        core, oversampling, phases = template.core, template.step, template.phases
+        self._filter, self._offset = template.filter, template.lead
+        self._stride, self._phases = oversampling // phases, phases
+        self._apart = -(-template.apart // self._stride)
         # A block ends soon enough for its beacon to be found before the frame's last sample is in.
-        symbols = min(max(symbols, len(core)), max(link.slots * link.slot_length // 2, 8))
+        half_frame = (link.frame_samples - modem.beacon_samples) // oversampling // 2
+        symbols = min(max(symbols, len(core)), max(half_frame, 8))
         self._places = symbols * phases + 2 * self._apart
         self._span = len(core) * phases
         self._rows = self._places + self._span
         self.block = symbols * oversampling
         self.before = self._apart * self._stride + self._filter.reach
-        self.after = self.before + link.beacon_length * oversampling
+        self.after = self.before + modem.beacon_samples
         lags = range(1, min(math.ceil(pairs / antennas), _MOST_LAGS, max(len(core) // 2, 1)) + 1)
         self._size = _smooth_size(self._rows)
         templates = np.zeros((len(lags), self._span), np.complex64)
         for lag in lags:
-            templates[lag - 1, : (len(core) - lag) * phases : phases] = core[lag:] * core[:-lag].conj()
+            products = core[lag:] * core[:-lag].conj()
+            # Any signal in the beacon's band shares the mean, unless the values are independent.
+            products -= products.mean() * (template.freedom < 1)
+            templates[lag - 1, : (len(core) - lag) * phases : phases] = products
+        most = round(template.most_offset * (len(lags) > 1) * len(lags) / _GUESS_TURN)
+        guesses = np.arange(-most, most + 1) * template.most_offset / (most + 0.5)
+        self._turns = np.exp(-2j * np.pi * np.outer(guesses, lags)).astype(np.complex64)
         self._threshold = min(_THRESHOLD, 0.3 * np.count_nonzero(templates))
         self._templates = np.fft.fft(templates, self._size).conj()
         self._filtered = np.empty((self._rows, antennas), np.complex64)
@@ -61,11 +67,9 @@ class CandidateSearch:
         if not normalise(parts):
             normalise(np.nan_to_num(parts, copy=False, posinf=0, neginf=0))
         lag_products(parts, self._phases, products, energy)
-        correlation = np.fft.ifft(np.einsum("df,df->f", np.fft.fft(products), self._templates))[
-            : self._places
-        ]
+        correlations = np.fft.ifft(self._turns @ (np.fft.fft(products) * self._templates))[:, : self._places]
         inside = energy[self._span - self._phases :][: self._places] - energy[: self._places]
-        scores = np.abs(correlation) ** 2 / (inside + 1e-10 * energy[-1] + 1e-100)
+        scores = np.abs(correlations).max(axis=0) ** 2 / (inside + 1e-10 * energy[-1] + 1e-100)
         high = np.flatnonzero(scores[self._apart : -self._apart] > self._threshold) + self._apart
         return [
             first + place * self._stride

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...air.link import Link
+from ...windows import Windows
 
 BATCH_VALUES = 1 << 19  # samples × antennas in a run of slots that has to be computed
 
@@ -20,8 +21,8 @@ class SlotBatch:
     """(n,), the sample index of each slot's first symbol"""
     damaged: np.ndarray
     """(n,) bool"""
-    data: Callable[[], np.ndarray]
-    """Returns the slots (n, L, M). It shares no state with the framer, so it may run on any thread."""
+    data: Callable[[], tuple[np.ndarray, Windows | None]]
+    """Returns the slots (n, L, M) and their windows. It shares no state, so it may run on any thread."""
 
 
 def batch_slots(link: Link, antennas: int) -> int:

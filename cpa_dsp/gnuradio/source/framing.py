@@ -24,8 +24,9 @@ class Framing:
         """`oversampling` is the source's sample rate over the link's."""
         length = link.frame_samples * oversampling
         fixed = not link.beacon_length and math.isclose(length, round(length), rel_tol=1e-12)
-        filtered = link.waveform == "rrc" or oversampling != 1
-        tail = math.ceil(_TAIL_SYMBOLS * link.samples_per_symbol * oversampling) if filtered else 0
+        filtered = not link.modem.whole_samples or oversampling != 1
+        reach = max(_TAIL_SYMBOLS * link.samples_per_symbol, link.modem.reach) + link.modem.gap
+        tail = math.ceil(reach * oversampling) if filtered else 0
         return cls(max(1, round(length)), fixed, tail)
 
 

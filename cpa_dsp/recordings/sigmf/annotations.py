@@ -52,9 +52,8 @@ class AnnotationWriter:
         """Mark the slot that a packet was decoded from, over the band that the link takes."""
         assert packet.sample is not None
         link, storage = stream.require_link(), self._recording.storage
-        symbol = link.samples_per_symbol * stream.source_step  # in the recording's samples
         start = storage.count_before(packet.sample)
-        stop = storage.count_before(packet.sample + round(link.slot_length * symbol))
+        stop = storage.count_before(packet.sample + round(link.modem.slot_samples * stream.source_step))
         fields = {
             "core:sample_start": start,
             "core:sample_count": stop - start,
@@ -65,8 +64,11 @@ class AnnotationWriter:
             "core:generator": "cpa-dsp",
         }
         if rate := self._recording.sample_rate:
-            centre, reach = stream.frequency or 0.0, rate / symbol * (1 + (link.rolloff or 0)) / 2
-            fields |= {"core:freq_lower_edge": centre - reach, "core:freq_upper_edge": centre + reach}
+            centre = stream.frequency or 0.0
+            low, high = (
+                centre + edge * rate / stream.source_step for edge in link.modem.band(packet.slot or 0)
+            )
+            fields |= {"core:freq_lower_edge": low, "core:freq_upper_edge": high}
         return fields
 
     def _flush(self) -> None:

@@ -60,7 +60,7 @@ def global_fields(stream: Stream, datatype: Datatype, extra: Mapping[str, Any]) 
     if stream.sample_rate is not None:
         fields["core:sample_rate"] = float(stream.sample_rate / stream.source_step)
     if stream.link:
-        fields["core:extensions"] = [_EXTENSION]
+        fields["core:extensions"] = [_EXTENSION | {"version": stream.link.extension_version}]
         fields |= {f"cpa:{name}": value for name, value in stream.link.to_keys().items()}
     document = {"global": fields, "captures": capture_list(stream, {}, {}), "annotations": []}
     try:

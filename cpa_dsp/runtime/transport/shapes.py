@@ -11,7 +11,8 @@ _SLOTS = {"data": (_SAMPLES, "nLM")}
 _FILTERED = _SLOTS | {"symbols": (_COMPLEX, "nτD"), "power": (_REAL, "nτ")}
 _FIELDS: dict[type[Message], dict[str, tuple[str, str]]] = {
     Samples: {"data": (_SAMPLES, "nM")},
-    SlotRun: dict.fromkeys(("frame", "slot", "sample"), (_WHOLE, "n")) | {"damaged": (_TRUTH, "n")},
+    SlotRun: dict.fromkeys(("frame", "slot", "sample"), (_WHOLE, "n"))
+    | {"damaged": (_TRUTH, "n"), "windows": (_COMPLEX, "nWM")},
     Slots: _SLOTS,
     Estimates: _SLOTS | {"channels": (_COMPLEX, "nτM")},
     Filtered: _FILTERED,
@@ -28,6 +29,7 @@ def check_shapes(message: Message) -> None:
     sizes = {"M": message.stream.antennas}
     if link is not None:
         sizes |= {"L": link.slot_length, "τ": link.pilots, "D": link.data_length, "B": link.payload_bytes + 8}
+        sizes["W"] = link.modem.window_length
     for kind, fields in _FIELDS.items():
         for name, (numbers, axes) in fields.items() if isinstance(message, kind) else ():
             if (array := getattr(message, name)) is not None:

@@ -11,6 +11,7 @@ import numpy as np
 from msgspec.msgpack import Decoder, Ext, encode
 
 from ...messages import Message
+from ...windows import Windows
 from .envelopes import AnyEnvelope, Array, Data, Envelope
 from .shapes import check_shapes
 
@@ -70,7 +71,7 @@ def encode_message(message: Message, to: str, sequence: int) -> tuple[Data, list
             return value.item() if value.dtype.kind != "c" else extend(complex(value))
         if isinstance(value, complex):
             return Ext(_COMPLEX, struct.pack("<dd", value.real, value.imag))
-        if not isinstance(value, np.ndarray):
+        if not isinstance(value, np.ndarray | Windows):
             raise TypeError(f"a {type(value).__name__} cannot be sent; use arrays and plain values")
         dtype = value.dtype.newbyteorder("<")
         if dtype.str not in _DTYPES:

@@ -6,8 +6,8 @@ from collections.abc import Callable
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from ...air.link import Link
-from .peaks import around_peak, peak_of
+from ....air.link import Link
+from ..peaks import around_peak, peak_of
 
 MOST_SKEW = 2
 """In samples. Two antennas can differ by twice this."""
@@ -23,7 +23,7 @@ class SkewEstimate:
     """Beacons give a first estimate. The slots hold far more energy, and do not all fade at once."""
 
     def __init__(self, link: Link, antennas: int) -> None:
-        self._period, self._is_shaped = link.samples_per_symbol, link.waveform == "rrc"
+        self._period, self._is_shaped = round(link.modem.symbol_period), not link.modem.whole_samples
         self._step = self._period / 8 if self._is_shaped else 1.0
         self._half = math.ceil((2 * MOST_SKEW + self._period / 2) / self._step)
         self.grid = np.arange(-self._half, self._half + 1) * self._step

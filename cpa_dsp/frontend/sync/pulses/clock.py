@@ -2,23 +2,31 @@
 
 A pulse with a rolloff carries the same data at both edges of its band, a symbol rate apart. The phase
 between the two edges is the symbol timing, whatever the data, the channels and the carrier offset.
+
+It is the mean timing of the users who are sending, so it shows the clock only if they agree. Users on their
+own time show in two ways: the antennas differ, as each weighs the users by its own fading, and so do the
+steps. The clock then coasts on what it has, and the beacon alone gives the time.
 """
 
 import math
 
 import numpy as np
 
-from ...air.link import Link
-from ..filters.decimating import Filter, Timing
+from ....air.link import Link
+from ...filters.decimating import Filter, Timing
+from ..lock import CLOCK_PRIOR
 from .skew import SkewEstimate
 
 _EDGE_SPAN = 1.5  # of 1/rolloff symbols on each side; the outputs lie as far apart
 _SIGNIFICANT = 12.0
 _MOST_COHERENCE = 0.9
-_CLOCK_PRIOR = 30e-6
 _CLOCK_WANDER = 1e-8  # for each √symbol
 _GOOD_ENOUGH = 0.005  # symbols of doubt, below which no measurement is made
 _JUMP = 0.1  # symbols
+_JUMP_STEPS = 3  # that must agree, within half of that, before a jump is believed
+_USUAL_SCATTER = 0.1  # of the antennas about their mean, squared, that fading gives with users on time
+_MOST_SCATTER = 0.3  # beyond that; users at random times give 0.7 in all
+_MOST_JITTER = 0.12  # symbols; users at random times give 0.29
 _BEACON_ERROR = 0.03  # symbols by which the users as a whole may miss the beacon's time
 _JITTER = 0.002, 0.02  # symbols by which the users of a few slots may miss the mean: least, and at first
 
@@ -39,12 +47,14 @@ class BandEdges:
         self._even = Filter(lambda offsets: upper_edge(offsets).real, self._hop, 1)
         self._odd = Filter(lambda offsets: upper_edge(offsets).imag, self._hop, 1)
 
-    def measure(self, window: np.ndarray, start: int, time: float, symbols: int) -> tuple[np.ndarray, int]:
+    def measure(
+        self, window: np.ndarray, start: int, time: float, symbols: int, frequency: float
+    ) -> tuple[np.ndarray, int]:
         """Return (M,) coherences ρ·exp(2πi·delay/T) for symbols expected from `time` on, and their count."""
         count, antennas = symbols * self._period // self._hop - 1, window.shape[1]
         if count < 1:
             return np.zeros(antennas, np.complex128), 0
-        timing = Timing(float(round(time) + self._hop), np.zeros(antennas))
+        timing = Timing(float(round(time) + self._hop), np.zeros(antennas), 0.0, frequency)
         both = np.empty((2, count, antennas), np.complex64)
         self._even.apply(window, start, timing, self._hop, both[0])
         self._odd.apply(window, start, timing, self._hop, both[1])
@@ -66,13 +76,14 @@ class SymbolClock:
         self.time = 0.0
         self.error = 0.0
         """The share by which a symbol takes more samples than it should."""
-        self._period, self._skews = link.samples_per_symbol, skews
-        self._edges = BandEdges(link.rolloff, self._period) if link.rolloff else None
-        self._covariance = np.diag([0.0, _CLOCK_PRIOR**2])  # of the time in symbols, and of the error
-        self._jitter = _JITTER[1] ** 2
+        self._skews, (self._period, rolloff) = skews, link.modem.pulse or (1, None)
+        self._edges = BandEdges(rolloff, self._period) if rolloff else None
+        self._covariance = np.diag([0.0, CLOCK_PRIOR**2])  # of the time in symbols, and of the error
+        self._jitter = (_MOST_JITTER if link.modem.gap else _JITTER[1]) ** 2  # a guard is for users who stray
+        self._strays: list[float] = []
 
     def restart(self, time: float) -> None:
-        self.time = time
+        self.time, self._strays = time, []
         self._covariance = np.diag([_BEACON_ERROR**2, self._covariance[1, 1]])
 
     def samples_in(self, symbols: float) -> float:
@@ -83,7 +94,7 @@ class SymbolClock:
         step = np.array([[1.0, symbols], [0.0, 1.0]])
         self._covariance = step @ self._covariance @ step.T + np.diag([0, symbols * _CLOCK_WANDER**2])
 
-    def observe(self, window: np.ndarray, start: int, symbols: int) -> None:
+    def observe(self, window: np.ndarray, start: int, symbols: int, frequency: float) -> None:
         """Refine the time, the clock's error and the skews from the samples of the next `symbols`."""
         if (
             self._edges is None
@@ -91,25 +102,43 @@ class SymbolClock:
         ):
             return
         middle = self.time + self._period * self.error * symbols / 2
-        coherences, count = self._edges.measure(window, start, middle, symbols)
+        coherences, count = self._edges.measure(window, start, middle, symbols, frequency)
         antennas = np.count_nonzero(coherences)
-        common = np.vdot(np.exp(2j * np.pi * self._skews.skews / self._period), coherences) / max(antennas, 1)
+        aligned = coherences * np.exp(-2j * np.pi * self._skews.skews / self._period)
+        common = aligned.sum() / max(antennas, 1)
         if abs(common) ** 2 * count * antennas < _SIGNIFICANT:
             return
         strength = min(abs(common), _MOST_COHERENCE)
+        distances = np.sort(np.abs(aligned[coherences != 0] - common) ** 2)
+        # Their median, which a few antennas with a wrong skew do not move, is ln 2 of their mean.
+        scatter = (distances[antennas // 2] - (1 - strength**2) / count) / abs(common) ** 2
+        scatter = max(scatter - _USUAL_SCATTER, 0)
+        if scatter > _MOST_SCATTER and antennas > 2:
+            return
         precision = 2 * count * strength / (1 - strength**2)
-        self._skews.add_slots(precision * coherences * (abs(common) / common))
-        variance = 1 / (precision * strength * antennas * (2 * np.pi) ** 2)
+        self._skews.add_slots(coherences * (abs(common) / common) / (1 / precision + scatter * strength / 2))
+        variance = (1 / (precision * strength * antennas) + scatter / 2) / (2 * np.pi) ** 2
         self._correct(float(np.angle(common)) / (2 * np.pi), variance, symbols / 2)
 
     def _correct(self, late: float, variance: float, ahead: float) -> None:
         """Take the measurement that the symbol `ahead` of the next is `late` symbols late."""
         view = np.array([1.0, ahead])
-        if late**2 > max(_JUMP**2, 16 * (view @ self._covariance @ view + variance + self._jitter)):
+        doubt = view @ self._covariance @ view + variance
+        if late**2 > max(_JUMP**2, 9 * (doubt + min(self._jitter, _JITTER[1] ** 2))):
+            self._strays.append(late)
+            recent = self._strays[-_JUMP_STEPS:]
+            if len(recent) < _JUMP_STEPS or max(recent) - min(recent) > _JUMP / 2:
+                self._jitter += 0.3 * max(late**2 - self._jitter, 0)
+                return
             self._covariance[0, 0] += late**2  # samples were lost, which says nothing about the clock
+            self._jitter = _JITTER[1] ** 2
+        self._strays = []
+        if self._jitter > _MOST_JITTER**2:
+            self._jitter *= 0.9
+            return
         shared = self._covariance @ view
         expected = view @ shared + variance
-        self._jitter = max(0.9 * self._jitter + 0.1 * min(late**2 - expected, 0.01), _JITTER[0] ** 2)
+        self._jitter = max(0.9 * self._jitter + 0.1 * (late**2 - expected), _JITTER[0] ** 2)
         gain = shared / (expected + self._jitter)
         self.time += float(gain[0]) * late * self._period
         self.error += float(gain[1]) * late

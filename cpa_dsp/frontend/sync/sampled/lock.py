@@ -1,0 +1,76 @@
+"""Finding a beacon by its samples. The waveform then measures it, and cuts the slots."""
+
+from dataclasses import replace
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from ....air.link import Link
+from ....air.waveforms import Timing
+from ..beacon import BeaconTest, standardised
+from ..lock import CLOCK_PRIOR, Beacon, Lock
+from .skew import TileSkews
+
+_MOST_LAGS = 24  # on each side of an expected beacon, at which its strongest path is looked for
+_CLOCK_WANDER = 1e-7  # from one beacon to the next
+
+
+class SampledLock(Lock):
+    """The beacons give the time, the carrier and the clock, and the slots give the skews."""
+
+    def __init__(self, link: Link, antennas: int) -> None:
+        super().__init__(link)
+        self._test, self._skews = BeaconTest(link), TileSkews(link, antennas)
+        template = self._test.template
+        self._lags = min(self._modem.spare // template.step + 2, _MOST_LAGS)
+        self.margin = self._lags * template.step + self._modem.reach + template.filter.reach
+        self.time = self._clock = 0.0
+        self._clock_variance = CLOCK_PRIOR**2
+        self._heard = np.zeros(antennas)
+
+    @property
+    def skews(self) -> np.ndarray:
+        return self._skews.skews
+
+    @property
+    def clock(self) -> float:
+        """It is 0 where the beacons cannot tell it from that."""
+        return self._clock if self._clock**2 > 4 * self._clock_variance else 0.0
+
+    def best_heard(self, count: int) -> np.ndarray:
+        return np.sort(np.argsort(self._heard, kind="stable")[-count:])
+
+    def examine(self, window: np.ndarray, candidate: int, expected: bool) -> Beacon | None:
+        samples, step, unit = standardised(window), self._test.template.step, self._modem.offset_unit
+        known = self.frequency * step if expected else None
+        time = self.margin + (0 if known is None else self._strongest_path(samples, known))
+        if (offset := self._test.carrier(samples, time, np.zeros(samples.shape[1]), known)) is None:
+            return None
+        self._heard = self._test.shares
+        fit = self._modem.fit_beacon(samples, Timing(time, self.skews, self.clock, offset / step))
+        before = self._clock_variance + _CLOCK_WANDER**2
+        weight = before / (before + fit.clock_variance)
+        self._clock, self._clock_variance = (
+            self._clock + weight * (fit.clock - self._clock),
+            before * (1 - weight),
+        )
+        time = candidate + fit.time - self.margin
+        return Beacon(time, fit.frequency * unit, fit.frequency_variance * unit**2, fit.snr)
+
+    def _strongest_path(self, samples: np.ndarray, offset: float) -> int:
+        """Return how many samples after the expected time the beacon fits best."""
+        template, lags = self._test.template, self._lags
+        values = np.empty((len(template.core) + 2 * lags, samples.shape[1]), np.complex64)
+        first = self.margin + template.lead - lags * template.step
+        template.filter.apply(
+            samples, 0, Timing(first, self.skews, 0.0, offset / template.step), template.step, values
+        )
+        shifts = sliding_window_view(np.pad(template.core.conj(), 2 * lags), len(values))[::-1]
+        profile = np.sum(np.abs(np.ascontiguousarray(shifts) @ values) ** 2, axis=1)
+        return (int(profile.argmax()) - lags) * template.step
+
+    def observe(self, window: np.ndarray, start: int, slots: range) -> None:
+        if self._skews.is_due():
+            out = np.empty((len(slots), self._modem.slot_length, window.shape[1]), np.complex64)
+            self._modem.read(window, start, replace(self.timing, skews=0 * self.skews), slots, out)
+            self._skews.add(out)
