@@ -7,10 +7,13 @@ from itertools import count
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from cpa_dsp.air.link import Link
 from cpa_dsp.errors import InputError
 from cpa_dsp.messages import Notice, Samples, Stream
 from cpa_dsp.recordings import Recording, open_recording
+from cpa_dsp.recordings.filler import without_filler
 from cpa_dsp.recordings.options import Options
 from cpa_dsp.runtime.block import Block, Output
 
@@ -18,8 +21,8 @@ from cpa_dsp.runtime.block import Block, Output
 class SigMFSource(Block):
     """Reads any capture that `open_recording` opens, and never drops a sample.
 
-    A message's `start` is a stream index, so a marked gap is a jump. Interleaved `ci16_le` and `cf32_le`
-    go out as they lie in the file, with no conversion.
+    A message's `start` is a stream index, so a marked gap or a run of filler is a jump. Interleaved
+    `ci16_le` and `cf32_le` go out as they lie in the file, with no conversion.
     """
 
     gives = Samples
@@ -93,7 +96,16 @@ class SigMFSource(Block):
     def _one_lap(self, stream: Stream, shift: int) -> Output:
         recording, expected = self._recording, self.first_sample
         size = self.chunk_samples or _aligned(recording.chunk_samples, stream.link)
-        for start, data in recording.chunks(size, self.first_sample, self._stop):
+        told = np.zeros(recording.antennas, bool)
+        for start, stored, filler in without_filler(recording.storage, size, self.first_sample, self._stop):
+            data = recording.as_chunk(stored)
+            if filler is not None and recording.storage.datatype.is_integer:  # the conditioner sees to NaN
+                data[filler] = 0
+                if not shift and (new := filler.any(axis=0) & ~told).any():
+                    yield self._filler(
+                        np.flatnonzero(new).tolist(), start + int(filler[:, new].any(axis=1).argmax())
+                    )
+                    told |= new
             if start > expected and not shift:
                 yield self._gap(expected, start)
             yield Samples(stream=stream, start=start + shift, data=data)
@@ -104,6 +116,10 @@ class SigMFSource(Block):
     def _gap(self, start: int, stop: int) -> Notice:
         text = f"{self._recording.name} marks a gap: {stop - start} samples are missing from sample {start}"
         return Notice("gap", text, details={"sample": start, "missing": stop - start})
+
+    def _filler(self, antennas: list[int], start: int) -> Notice:
+        text = f"{self._recording.name} has filler on the antennas {antennas} from sample {start}"
+        return Notice("filler", f"{text}; zeros stand in", details={"antennas": antennas, "sample": start})
 
     def close(self) -> None:
         vars(self).pop("_recording", None)

@@ -4,7 +4,8 @@ from dataclasses import asdict
 from typing import Any
 
 from ..errors import InputError
-from .health import survey
+from .filler import mark_filler
+from .health import SURVEY_VALUES, survey
 from .notices import printable
 from .recording import Recording
 
@@ -19,6 +20,8 @@ def describe(recording: Recording) -> dict[str, Any]:
         link = recording.link()
     except InputError as error:
         warnings.append(str(error))
+    if recording.samples and recording.samples * recording.antennas <= SURVEY_VALUES:
+        recording = mark_filler(recording) if recording.storage.datatype.is_integer else recording
     meter = survey(recording)
     return {
         "version": VERSION,

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..messages import as_complex
+from .dropouts import DropoutDetector
 from .recording import Recording
 from .samples.datatypes import CI16
 
@@ -37,7 +38,7 @@ class AntennaHealth:
     """The share of I and Q values that sit at a limit."""
     non_finite: int
     faults: tuple[str, ...]
-    """Any of `dead`, `weak`, `clipped` and `non-finite`."""
+    """Any of `dead`, `dropout`, `weak`, `clipped` and `non-finite`."""
 
 
 class _Limit:
@@ -74,6 +75,7 @@ class HealthMeter:
         self._non_finite = np.zeros(antennas, np.int64)
         self._limits = _Limit(antennas), _Limit(antennas)  # of the values, and of their negatives
         self._has_few_levels = np.zeros(antennas, bool)
+        self._dropouts = DropoutDetector(antennas)
         self._is_judged = np.zeros(antennas, bool)
 
     def add(self, data: np.ndarray) -> None:
@@ -85,6 +87,7 @@ class HealthMeter:
                 self._add(np.array(as_complex(data[start : start + rows]).T, order="C"))
 
     def _add(self, samples: np.ndarray) -> None:
+        self._dropouts.add(samples)
         if not (finite := np.isfinite(samples)).all():
             self._non_finite += np.count_nonzero(~finite, axis=1)
             samples[~finite] = 0
@@ -122,6 +125,7 @@ class HealthMeter:
         peak = np.abs(np.maximum(*(limit.level for limit in self._limits)))
         faults = {
             "dead": power == 0,
+            "dropout": (power > 0) & self._dropouts.found(),
             "weak": (power > 0) & (power < typical * 10 ** (-WEAK_DB / 10)),
             "clipped": clipped >= CLIPPED_SHARE,
             "non-finite": self._non_finite > 0,

@@ -2,6 +2,7 @@
 
 import glob
 import os
+from collections.abc import Callable
 from difflib import get_close_matches
 from itertools import islice
 from pathlib import Path
@@ -12,32 +13,43 @@ from .containers.sources import FileBytes, reading
 from .notices import listing
 from .sigmf.fields import core_table, read_document
 
+DETACHED = ".hdr"
+"""What GNU Radio adds to a data file's name for its headers."""
 _MOST_SEARCHED = 1000
 
 
-def locate(given: str) -> list[Path]:
+def locate(given: str, is_recording_folder: Callable[[Path], bool]) -> list[Path]:
     """Return the file that a name, a base name or a folder stands for, or those that a pattern matches."""
     if "\0" in given or not given:
         raise InputError(f"{given!r} is no file name; name a recording")
     if os.path.isfile(given):
-        return [Path(given)]
+        return [Path(_data_of(given))]
     base = given.removesuffix(DATA).removesuffix(".")  # a shell completes `run` to `run.sigmf-`
     for suffix in (META, COLLECTION, *ARCHIVES, DATA):
         if os.path.isfile(name := base.removesuffix(".sigmf-") + suffix):
             return [Path(name)]
     if os.path.isdir(given):
-        return [_only_recording(Path(given))]
+        folder = Path(given)
+        is_sigmf = _files(folder, COLLECTION) or _files(folder, META)
+        return [folder if not is_sigmf and is_recording_folder(folder) else _only_recording(folder)]
     if os.path.exists(given):
         raise InputError(f"{given} is a pipe or a device; save it to a file first")
-    if matches := [name for name in glob.glob(given) if os.path.isfile(name)]:
+    if matches := [_data_of(name) for name in glob.glob(given) if os.path.isfile(name)]:
         pairs = (name.removesuffix(DATA) + META if name.endswith(DATA) else name for name in matches)
         names = {pair if os.path.isfile(pair) else name for name, pair in zip(matches, pairs, strict=True)}
         return sorted(map(Path, names), key=natural_order)
+    if folders := [Path(name) for name in glob.glob(given) if is_recording_folder(Path(name))]:
+        return sorted(folders, key=natural_order)
     near = get_close_matches(
         Path(given).name, {base_name(path.name) for path in _files(Path(given).parent)}, n=1
     )
     mend = f"did you mean {Path(given).parent / near[0]}?" if near else "check the path"
     raise InputError(f"there is no file or recording {given}: {mend}")
+
+
+def _data_of(name: str) -> str:
+    """Return the data file for a detached header, and any other name as it is."""
+    return data if os.path.isfile(data := name.removesuffix(DETACHED)) else name
 
 
 def _files(folder: Path, suffix: str = "") -> list[Path]:

@@ -20,6 +20,10 @@ def truncation(name: object, samples: int, evidence: str) -> Notice:
     return Notice("truncated", text, details={"sample": samples})
 
 
+def real_samples(name: object, mend: str) -> Notice:
+    return doubt(f"{name} holds real numbers, so Q is taken as zero; {mend}")
+
+
 def listing(names: list[str], most: int = 8) -> str:
     """Return names for a message.
 

@@ -27,13 +27,9 @@ class Options:
             raise InputError(f"--header-bytes must be at least 0, not {self.header_bytes}")
 
     def refuse_others(self, form: str, name: object, *taken: str) -> None:
-        """Refuse every option of layout that is given but is not among `taken`."""
-        self.refuse(form, name, *(option for option in _LAYOUT if option not in taken))
-
-    def refuse(self, form: str, name: object, *options: str) -> None:
-        """Refuse any of `options` that is given, since it would be ignored."""
-        for option in options:
-            if getattr(self, option) is not None:
+        """Refuse an option of layout that is given but is not among `taken`, since it would be ignored."""
+        for option in _LAYOUT:
+            if option not in taken and getattr(self, option) is not None:
                 raise InputError(
                     f"--{option.replace('_', '-')} does not apply to {name} ({form}); leave it out"
                 )

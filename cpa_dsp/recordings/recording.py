@@ -108,7 +108,7 @@ class Recording:
         return self.samples
 
     def read(self, start: int = 0, count: int | None = None) -> np.ndarray:
-        """Return complex64 (count, M) from stored sample `start`, across gaps, and fewer at the end."""
+        """Return scaled complex64 (count, M) from stored sample `start`, across gaps; fewer at the end."""
         if start < 0 or (count is not None and count < 0):
             raise InputError(f"start and count must be at least 0, not {start} and {count}")
         self.require_samples()
@@ -118,17 +118,22 @@ class Recording:
         return joined(parts) if parts else np.empty((0, self.antennas), np.complex64)
 
     def chunks(
-        self, size: int | None = None, start: int = 0, stop: int | None = None
+        self, size: int | None = None, start: int = 0, stop: int | None = None, *, scaled: bool = False
     ) -> Iterator[tuple[int, np.ndarray]]:
         """Yield (stream index, samples) from `start` to `stop`, cut at gaps and at multiples of `size`.
 
-        Samples are int16 (n, M, 2) where they are stored so, and otherwise complex64 (n, M).
+        With `scaled`, samples are always complex64 (n, M) with full scale at 1, as from `read`. Without it,
+        a 16-bit complex recording gives its raw integers, int16 (n, M, 2), and any other is as with `scaled`.
         """
         self.require_samples()
         if size is not None and size < 1:
             raise InputError(f"a chunk must hold at least 1 sample, not {size}")
         for sample, stored in self.storage.chunks(size or self.chunk_samples, start, stop):
-            yield sample, np.ascontiguousarray(stored, np.int16) if self._is_int16 else self._complex(stored)
+            yield sample, self._complex(stored) if scaled else self.as_chunk(stored)
+
+    def as_chunk(self, stored: np.ndarray) -> np.ndarray:
+        """Return stored values as `chunks` gives them by default. Like `storage`, it is internal."""
+        return np.ascontiguousarray(stored, np.int16) if self._is_int16 else self._complex(stored)
 
     @property
     def _is_int16(self) -> bool:

@@ -48,3 +48,13 @@ def test_packets_mark_their_slots_in_one_healthy_antenna(tmp_path):
 def test_the_recording_itself_is_never_the_output(tmp_path):
     with pytest.raises(InputError, match="is an input"):
         AnnotationWriter(tmp_path / "in", open_recording(write_pair(tmp_path / "in", noise(9, 2))))
+
+
+def test_viewers_get_a_frequency_and_no_nan(tmp_path):
+    recording = open_recording(write_pair(tmp_path / "in", noise(400, 1), fields={"core:sample_rate": 1000}))
+    writer = AnnotationWriter(tmp_path / "out", recording)
+    writer.add(packets(recording.stream(LINK.to_keys()), [0], [7], [0]).replace(sinr_db=np.array([np.nan])))
+    writer.write()
+    result = sigmf.fromfile(tmp_path / "out.sigmf-meta")
+    assert result.get_captures()[0]["core:frequency"] == 0
+    assert result.get_annotations()[0]["core:comment"].endswith("round 0, payload ababab")

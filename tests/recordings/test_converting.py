@@ -73,3 +73,21 @@ def test_gaps_times_and_annotations_are_kept_and_made_valid(tmp_path):
         [0, 0, 9e8, "2024-01-01T01:00:00.5Z"],
         [40, 50, 9e8],
     ]
+
+
+@pytest.mark.parametrize(
+    ("source", "target", "peak", "scale"),
+    [
+        ("ci32_le", "ci16_le", 2**14, 2**16),
+        ("ci32_be", "ci8", 2**23 - 2**20, 2**8),
+        ("ci16_le", "cu8", 2000, 2**4),
+        ("ci16_le", "ci8", 32767, 1),
+        ("ci16_le", "ci32_le", 3, 1),
+        ("cf64_le", "cf32_le", 1e-60, 2**199),
+        ("cf64_le", "cf32_le", 1e-6, 1),
+    ],
+)
+def test_quiet_samples_are_raised_to_fit_a_narrower_type(tmp_path, source, target, peak, scale):
+    stored = np.array([peak, -peak / 3] * 2).astype(Datatype.parse(source).part)
+    meta = write_pair(tmp_path / "in", stored.tobytes(), fields={"core:datatype": source})
+    assert fitting_scale(open_recording(meta), Datatype.parse(target)) == scale

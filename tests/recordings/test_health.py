@@ -54,3 +54,11 @@ def test_a_long_recording_is_sampled_to_its_very_end(tmp_path, monkeypatch):
     data[-1, 1] = np.inf
     meter = survey(open_recording(write_pair(tmp_path / "x", data)))
     assert (meter.samples, meter.result()[1].non_finite) == (640, 1)
+
+
+@pytest.mark.parametrize("size", [7, 10**9])
+def test_a_stretch_dead_or_stuck_is_a_dropout_unless_every_antenna_is_silent(size):
+    data = noise(2000, 5)
+    data[500:512, 0], data[1000:, 1], data[:300, 2], data[1500:1600] = 0, 0, 0.01j, 0
+    data[:, 3] = (data[:, 3] * 3).round() / 8  # so coarse that most samples repeat
+    assert ["dropout" in antenna.faults for antenna in measure(data, size)] == [True] * 3 + [False] * 2

@@ -219,3 +219,20 @@ def test_reading_imports_nothing_heavy(tmp_path):
     command = [sys.executable, "-c", script, write_pair(tmp_path / "x", DATA)]
     modules = subprocess.run(command, capture_output=True, text=True, check=True).stdout.split()
     assert not {"sigmf", "scipy", "h5py", "numba"} & set(modules)
+
+
+@pytest.mark.parametrize(("wrapped", "encoding"), [(True, "utf-8"), (False, "cp1252"), (True, "cp1252")])
+def test_metadata_in_a_wrapper_or_a_windows_code_page(tmp_path, wrapped, encoding):
+    meta = write_pair(tmp_path / "x", DATA, fields={"core:description": "3 µs, 20 °C"})
+    document = {"_metadata": json.loads(meta.read_text())} if wrapped else json.loads(meta.read_text())
+    meta.write_bytes(json.dumps(document, ensure_ascii=False).encode(encoding))
+    assert open_recording(meta).labels.overall == {"core:description": "3 µs, 20 °C"}
+
+
+def test_flags_override_the_stated_layout_and_chunks_can_be_scaled(tmp_path):
+    stored = (DATA.view(np.float32) * 32768).astype("<i2")
+    recording = open_recording(
+        write_pair(tmp_path / "x", stored.tobytes()), raw_datatype="ci16_le", channels=2
+    )
+    np.testing.assert_array_equal(next(recording.chunks())[1], stored.reshape(-1, 2, 2))
+    np.testing.assert_array_equal(next(recording.chunks(scaled=True))[1], DATA)

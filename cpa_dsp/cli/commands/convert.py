@@ -11,7 +11,7 @@ from ...errors import InputError
 from ...files.output import check_output
 from ...messages import Notice
 from ...recordings import open_recording
-from ...recordings.converting import convert, fitting_scale
+from ...recordings.converting import convert, fitting_scale, for_datatype
 from ...recordings.samples.datatypes import Datatype
 from ...recordings.sigmf.metadata import pair_paths
 from ..console.progress import Progress
@@ -21,7 +21,7 @@ from ..console.terminal import say
 from ..options.capture import capture_options
 from ..options.link import link_options
 
-_OTHER_FORMS = (".npy", ".mat", ".h5", ".hdf5")
+_OTHER_FORMS = (".npy", ".mat", ".h5", ".hdf5", ".wav", ".csv", ".iqf")
 
 
 @click.command()
@@ -31,7 +31,7 @@ _OTHER_FORMS = (".npy", ".mat", ".h5", ".hdf5")
 @click.option(
     "--scale",
     type=float,
-    help="Multiply the samples by this. By default floats are fitted to an integer type.",
+    help="Multiply the samples by this. By default they are fitted to a narrower type.",
 )
 @capture_options
 @link_options
@@ -46,12 +46,14 @@ def command(
 ) -> None:
     """Write the capture IN as OUT.sigmf-meta and OUT.sigmf-data, with its gaps and link parameters.
 
-    IN is SigMF in any form, or a .npy, .mat, HDF5 or raw file. Several files are the antennas of one array.
+    IN is SigMF, WAV, CSV, KrakenSDR, File Meta Sink, Digital RF, .npy, .mat, HDF5 or raw samples. Several
+    files are the antennas of one array.
     """
     target = Datatype.parse(datatype)
     with exiting_on_signals():
         recording = open_recording(sources, **capture)
         _check_out(out, [*recording.files, *filter(None, [link_file])], len(sources) > 1)
+        recording = for_datatype(recording, target)
         samples, stream = recording.require_samples(), recording.stream(link_keys)
         _tell(recording.notices)
         if scale is None:

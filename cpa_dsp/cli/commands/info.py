@@ -19,7 +19,8 @@ from ..options.capture import capture_options
 def command(recording: tuple[str, ...], as_json: bool, capture: dict[str, Any]) -> None:
     """Describe RECORDING: its form, link and gaps, and each antenna's power, DC and clipping.
 
-    It is SigMF in any form, or a .npy, .mat, HDF5 or raw file. Several files are the antennas of one array.
+    It is SigMF, WAV, CSV, KrakenSDR, File Meta Sink, Digital RF, .npy, .mat, HDF5 or raw samples. Several
+    files are the antennas of one array.
     """
     with exiting_on_signals():
         facts = describe(open_recording(recording, **capture))

@@ -10,7 +10,7 @@ import click
 from ...recordings.options import Options
 
 _OPTIONS = [
-    click.option("--select", metavar="NAME", help="Which recording of an archive, or array of a file."),
+    click.option("--select", metavar="NAME", help="Which recording, array or channel, of several."),
     click.option("--antenna-axis", type=int, help="Which axis of an array holds the antennas, from 0."),
     click.option(
         "--raw-datatype",

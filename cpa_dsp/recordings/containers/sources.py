@@ -65,6 +65,11 @@ class FileBytes:
                 done += got
         return content
 
+    def at_most(self, offset: int, count: int) -> bytes:
+        """Return these bytes of a header, or as many of them as there are."""
+        count = min(count, self.size - offset)
+        return self.read(offset, count).tobytes() if count > 0 else b""
+
 
 class Unpacker:
     """A decompressed stream as a seekable file. Where it was cut off, it just ends."""

@@ -1,1 +1,1 @@
-"""The readers of other recorders' files, one format a file."""
+"""One reader for each format, behind the interface in `reader.py`. `choosing.py` lists them."""

@@ -1,7 +1,7 @@
 """HDF5 files: RENEW's traces, MATLAB 7.3, and any other that holds an array of samples."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -9,11 +9,13 @@ from typing import Any
 import numpy as np
 
 from ...errors import InputError
+from ..locating import head_of
 from ..options import Options
-from ..recording import Recording
+from ..recording import Recording, check_antennas
 from ..samples.arrays import array_recording, array_storage, choose_array, interpret
 from .matlab import NUMERIC_CLASSES
-from .sounder import is_trace, open_trace, trace_dataset
+from .reader import Reader, missing_package
+from .sounder import OnlyPaddingError, in_antenna_order, open_trace, trace_datasets
 
 MAX_CHUNK_BYTES = 1 << 30  # HDF5 unpacks a compressed chunk whole
 _CACHE_BYTES = 64 << 20
@@ -44,32 +46,50 @@ class _Boxes:
             return self.dataset[(..., *box[::-1])].T if self.is_matlab else self.dataset[box]
 
 
-def open_hdf5(path: Path, options: Options, is_matlab: bool) -> Recording:
-    try:
-        import h5py
-    except ImportError:
-        raise InputError(
-            f"{path} is an HDF5 file, which needs the h5py package; install it with `pip install h5py`"
-        ) from None
-    with _parsing(path):
-        file = h5py.File(path, "r", locking=False, rdcc_nbytes=_CACHE_BYTES)
-        datasets: dict[str, Any] = {}
+class Hdf5Reader(Reader):
+    form = "HDF5"
+    suffixes = (".h5", ".hdf5")
+    signature = rb"(.{512})?\x89HDF\r\n\x1a\n"  # MATLAB puts 512 bytes of its own first
+    options = ("select", "antenna_axis")
 
-        def note(name: str, item: Any) -> None:
-            if isinstance(item, h5py.Dataset) and item.shape and (not is_matlab or _is_numeric(name, item)):
-                datasets[name] = item
+    def open_several(self, paths: Sequence[Path], options: Options) -> list[Recording]:
+        check_antennas(len(paths), "the list of files")
+        members = []
+        for path in paths:
+            with suppress(OnlyPaddingError):
+                members.append(self.open(path, options))
+        return in_antenna_order(members) or [self.open(paths[0], options)]
 
-        file.visititems(note)  # follows no link to another file
-        shapes = {name: dataset.shape[:: -1 if is_matlab else 1] for name, dataset in datasets.items()}
-        key = choose_array(path, shapes, trace_dataset(shapes, options.select))
-        name, dataset = f"{path}:{key}", datasets[key]
-        _check_storage(name, dataset)
-        fetch = _Boxes(path, dataset, is_matlab)
-        if is_trace(key, dataset.shape):
-            return open_trace(path, name, dataset, fetch, options)
-        axes, datatype = interpret(name, shapes[key], dataset.dtype, options.antenna_axis, is_matlab)
-    form = "MATLAB file" if is_matlab else "HDF5 array"
-    return array_recording(name, form, path, axes, array_storage(fetch, axes, datatype))
+    def open(self, path: Path, options: Options) -> Recording:
+        try:
+            import h5py
+        except ImportError:
+            raise missing_package(path, "an HDF5 file", "h5py") from None
+        is_matlab = head_of(path).startswith(b"MATLAB")
+        with _parsing(path):
+            file = h5py.File(path, "r", locking=False, rdcc_nbytes=_CACHE_BYTES)
+            datasets: dict[str, Any] = {}
+
+            def note(name: str, item: Any) -> None:
+                if (
+                    isinstance(item, h5py.Dataset)
+                    and item.shape
+                    and (not is_matlab or _is_numeric(name, item))
+                ):
+                    datasets[name] = item
+
+            file.visititems(note)  # follows no link to another file
+            if keys := trace_datasets(datasets, options.select):
+                for key in keys:
+                    check_storage(f"{path}:{key}", datasets[key])
+                return open_trace(path, {key: _Boxes(path, datasets[key], False) for key in keys}, options)
+            shapes = {name: dataset.shape[:: -1 if is_matlab else 1] for name, dataset in datasets.items()}
+            key = choose_array(path, shapes, options.select)
+            name, dataset = f"{path}:{key}", datasets[key]
+            check_storage(name, dataset)
+            axes, datatype = interpret(name, shapes[key], dataset.dtype, options.antenna_axis, is_matlab)
+        storage = array_storage(_Boxes(path, dataset, is_matlab), axes, datatype)
+        return array_recording(name, "MATLAB file" if is_matlab else "HDF5 array", path, axes, storage)
 
 
 def _is_numeric(name: str, dataset: Any) -> bool:
@@ -78,7 +98,7 @@ def _is_numeric(name: str, dataset: Any) -> bool:
     return is_listed and (kind.decode() if isinstance(kind, bytes) else kind) in NUMERIC_CLASSES
 
 
-def _check_storage(name: str, dataset: Any) -> None:
+def check_storage(name: str, dataset: Any) -> None:
     if dataset.external or dataset.is_virtual:
         raise InputError(f"{name} keeps its samples in other files, which are not followed; repack it as one")
     if (

@@ -9,7 +9,8 @@ from typing import Any
 import numpy as np
 
 from ...errors import InputError, unknown_name
-from ..notices import doubt, listing, remark
+from ..containers.sources import FileBytes, reading
+from ..notices import listing, real_samples, remark
 from ..recording import Recording
 from .datatypes import Datatype
 from .storage import Storage, interleave, joined
@@ -37,6 +38,23 @@ class Axes:
 
 
 @dataclass(frozen=True)
+class MappedArray:
+    """Boxes of an array on disk. Each has its own map, so resident memory does not grow."""
+
+    data: FileBytes
+    shape: tuple[int, ...]
+    dtype: np.dtype
+    fortran_order: bool = False
+
+    def __call__(self, box: tuple[slice, ...]) -> np.ndarray:
+        path, start = self.data.path, self.data.start
+        with reading(path):
+            return np.memmap(path, self.dtype, "r", start, self.shape, "F" if self.fortran_order else "C")[
+                box
+            ]
+
+
+@dataclass(frozen=True)
 class ArrayStore:
     """A store over `fetch`, which takes a slice for each axis and returns that box of the array."""
 
@@ -49,7 +67,7 @@ class ArrayStore:
         for box in _boxes([axes.shape[axis] for axis in axes.time], position, position + count):
             slices = dict(zip(axes.time, box, strict=True))
             values = self.fetch(tuple(slices.get(axis, slice(None)) for axis in range(len(axes.shape))))
-            samples = datatype.fused(_as_parts(values, datatype, len(axes.shape)))
+            samples = datatype.fused(as_parts(values, datatype, len(axes.shape)))
             samples = samples.transpose(*axes.time, *axes.antenna)
             # Always a copy: the box may be a view of a whole mapped file, or of an array that is kept.
             parts.append(
@@ -73,7 +91,8 @@ def _boxes(shape: Sequence[int], start: int, stop: int) -> Iterator[tuple[slice,
         start = end
 
 
-def _as_parts(values: np.ndarray, datatype: Datatype, axes: int) -> np.ndarray:
+def as_parts(values: np.ndarray, datatype: Datatype, axes: int) -> np.ndarray:
+    """Return complex numbers, records or plain numbers on `axes` axes as stored values (..., parts)."""
     if values.dtype.names:
         values = np.stack([values[name] for name in _part_fields(values.dtype)], axis=-1)
     elif values.dtype.kind == "c":
@@ -133,9 +152,7 @@ def array_recording(
     text = f"{name} has the shape {axes.shape}: took {taken} (--antenna-axis overrides it)"
     notices = (remark(text), *fields.pop("notices", ()))
     if not storage.datatype.is_complex:
-        notices += (
-            doubt(f"{name} holds real numbers, so Q is taken as zero; save complex ones if it has Q"),
-        )
+        notices += (real_samples(name, "save complex ones if it has Q"),)
     return Recording(
         name=name,
         form=form,

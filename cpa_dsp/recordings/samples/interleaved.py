@@ -1,14 +1,28 @@
 """Samples that lie time first in a file, with the antennas interleaved."""
 
+from array import array
 from bisect import bisect_right
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
+from ...errors import InputError
 from ..containers.sources import Source
 from .datatypes import Datatype
-from .storage import joined
+from .storage import Storage, joined, runs_between
+
+
+class Extent(NamedTuple):
+    """Consecutive samples in a file."""
+
+    offset: int
+    """In bytes, of the first."""
+    samples: int
+    """For each antenna."""
+    lost_before: int = 0
+    """The samples that the recorder lost since the extent before."""
 
 
 @dataclass(frozen=True)
@@ -30,3 +44,22 @@ class Interleaved:
             parts.append(self.source.read(offset, (end - position) * instant))
             position = end
         return joined(parts).view(self.datatype.part).reshape(count, self.antennas, self.datatype.parts)
+
+
+def interleaved_storage(
+    source: Source, datatype: Datatype, antennas: int, extents: Iterable[Extent], name: object
+) -> Storage:
+    starts, offsets, losses, position = array("q"), array("q"), [], 0
+    for offset, samples, lost in extents:
+        if min(offset, samples, lost) < 0 or offset + samples * antennas * datatype.size > source.size:
+            raise InputError(
+                f"{name} claims {samples} samples at byte {offset}, after {lost} lost ones, which does not "
+                f"fit its {source.size} bytes; copy it again"
+            )
+        starts.append(position)
+        offsets.append(offset)
+        if lost:
+            losses.append((position, lost))
+        position += samples
+    store = Interleaved(source, datatype, antennas, starts, offsets)
+    return Storage(datatype, store, runs_between(losses, position, name))

@@ -1,7 +1,7 @@
 """A recording's samples as they are stored, addressed by stream index."""
 
 from bisect import bisect_right
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import accumulate
@@ -9,9 +9,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...errors import InputError
 from .datatypes import Datatype
 
 ANTENNAS_AT_ONCE = 8
+MAX_INDEX = 1 << 62
 
 Store = Callable[[int, int], np.ndarray]
 """Given a position and a count, returns stored values (count, M, parts)."""
@@ -29,6 +31,27 @@ class Run(NamedTuple):
     @property
     def stop(self) -> int:
         return self.sample + self.length
+
+    def part(self, start: int, stop: int) -> "Run":
+        """Return what lies between two stream indices. If nothing does, its length is not above 0."""
+        start = max(start, self.sample)
+        return Run(start, min(stop, self.stop) - start, self.position + start - self.sample)
+
+
+def runs_between(losses: Iterable[tuple[int, int]], samples: int, name: object) -> tuple[Run, ...]:
+    """Return the runs of `samples` stored end to end, given the samples lost before some positions, in order.
+
+    >>> runs_between([(4, 10)], 6, "")
+    (Run(sample=0, length=4, position=0), Run(sample=14, length=2, position=4))
+    """
+    runs, start, lost = [], 0, 0
+    for position, missing in [*(loss for loss in losses if loss[1] and loss[0] < samples), (samples, 0)]:
+        if position > start:
+            runs.append(Run(start + lost, position - start, start))
+        start, lost = position, lost + missing
+    if samples + lost >= MAX_INDEX:
+        raise InputError(f"{name}: its gaps add up to more than 2^62 samples; mend its indices or times")
+    return tuple(runs)
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,14 +75,17 @@ class Storage:
     def samples(self) -> int:
         return self._stored_before[-1]
 
-    def _run_at(self, sample: int) -> int:
+    def _run_number(self, sample: int) -> int:
         return max(bisect_right(self.runs, sample, key=lambda run: run.sample) - 1, 0)
+
+    def run_at(self, sample: int) -> Run:
+        return self.runs[self._run_number(sample)]
 
     def count_before(self, sample: int) -> int:
         """Return how many stored samples come before a stream index."""
         if not self.runs:
             return 0
-        run = self.runs[number := self._run_at(sample)]
+        run = self.runs[number := self._run_number(sample)]
         return self._stored_before[number] + min(max(sample - run.sample, 0), run.length)
 
     def index_of(self, count: int) -> int:
@@ -70,12 +96,12 @@ class Storage:
     def read(self, sample: int, count: int) -> np.ndarray:
         """Return stored values that lie within one run."""
         assert self.store is not None
-        run = self.runs[self._run_at(sample)]
+        run = self.run_at(sample)
         return self.store(run.position + sample - run.sample, count)
 
     def chunks(self, size: int, start: int = 0, stop: int | None = None) -> Iterator[tuple[int, np.ndarray]]:
         """Yield (stream index, stored values), cut at gaps and at multiples of `size`."""
-        for number in range(self._run_at(start), len(self.runs)):
+        for number in range(self._run_number(start), len(self.runs)):
             run = self.runs[number]
             if stop is not None and run.sample >= stop:
                 break

@@ -2,6 +2,7 @@
 
 import heapq
 import json
+import math
 import tempfile
 import weakref
 from dataclasses import replace
@@ -54,13 +55,14 @@ class AnnotationWriter:
         link, storage = stream.require_link(), self._recording.storage
         start = storage.count_before(packet.sample)
         stop = storage.count_before(packet.sample + round(link.modem.slot_samples * stream.source_step))
+        is_measured = packet.sinr_db is not None and math.isfinite(packet.sinr_db)
+        sinr = f"SINR {packet.sinr_db:.1f} dB, " if is_measured else ""
         fields = {
             "core:sample_start": start,
             "core:sample_count": stop - start,
             "core:label": f"user {packet.user}",
             "core:comment": f"frame {packet.frame}, sequence {packet.sequence}, slot {packet.slot}, "
-            f"pilot {packet.pilot}, round {packet.round}, SINR {packet.sinr_db:.1f} dB, "
-            f"payload {packet.payload.hex()}",
+            f"pilot {packet.pilot}, round {packet.round}, {sinr}payload {packet.payload.hex()}",
             "core:generator": "cpa-dsp",
         }
         if rate := self._recording.sample_rate:
@@ -83,9 +85,10 @@ class AnnotationWriter:
         self._spool.seek(0)
         annotations = heapq.merge(recording.labels.annotations, map(json.loads, self._spool), key=_START)
         antenna = _healthy_antenna(recording)
+        frequency = recording.frequency or 0.0  # IQEngine subtracts it from each edge, and has no default
         writer = RecordingWriter(
             self.files[0],
-            Stream(antennas=1, sample_rate=recording.sample_rate, frequency=recording.frequency),
+            Stream(antennas=1, sample_rate=recording.sample_rate, frequency=frequency),
             description=f"Antenna {antenna} of {recording.files[0].name}, with its decoded packets",
             labels=replace(recording.labels, annotations=annotations),
         )

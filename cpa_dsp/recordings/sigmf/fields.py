@@ -9,8 +9,8 @@ from typing import Any
 from ...errors import InputError
 from ...files.text import MAX_TEXT_BYTES, decode_text, parse_json
 from ..containers.sources import Source
+from ..samples.storage import MAX_INDEX
 
-MAX_INDEX = 1 << 62
 MAX_HERTZ = 1e12  # as in SigMF's schema
 _LAYOUT_KEYS = ("datatype", "num_channels")
 _TIME = re.compile(r"(\d{4}-\d\d-\d\d)[T ](\d\d:\d\d:\d\d)(?:[.,](\d+))?(Z|[+-]\d\d:?\d\d)", re.IGNORECASE)
@@ -22,10 +22,17 @@ def read_document(source: Source, label: str) -> dict[str, Any]:
         raise InputError(
             f"{label} is above the {MAX_TEXT_BYTES >> 20} MiB limit for metadata; is it metadata?"
         )
-    text = decode_text(source.read(0, source.size).tobytes(), label)
+    content = source.read(0, source.size).tobytes()
+    try:
+        text = decode_text(content, label)
+    except InputError:  # a Windows code page: keys and numbers are ASCII in all, so only prose can suffer
+        text = content.decode("cp1252", "replace")
     if not text.strip():
         raise InputError(f"{label} is empty; it should hold SigMF metadata")
-    return table(parse_json(text, label), f"{label}: the top level")
+    document = table(parse_json(text, label), f"{label}: the top level")
+    if "_metadata" in document and not document.keys() & {"global", "collection"}:
+        return table(document["_metadata"], f"{label}: _metadata")  # a dump of the sigmf package's object
+    return document
 
 
 def table(value: Any, what: str) -> dict[str, Any]:

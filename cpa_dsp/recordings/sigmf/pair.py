@@ -19,6 +19,7 @@ from ..samples.storage import Storage
 from .fields import as_hertz, as_list, core_table, index
 from .labels import Labels, read_labels
 from .segments import Layout, Segment, find_runs, lay_out, read_segments
+from .timestamps import losses_by_time
 
 _HARMLESS_EXTENSIONS = {"cpa", "antenna", "capture_details", "signal", "spatial"}
 
@@ -49,17 +50,22 @@ def open_pair(
         layout = lay_out(segments, size, antennas * datatype.size, place.label(data_name))
     if options.verify:
         notices.append(_verify(source, overall, place.label(data_name)))
-    runs, origin, backward = find_runs(segments, layout.samples if source else _last(segments), first, label)
+    samples, rate = (
+        layout.samples if source else _last(segments),
+        _sample_rate(overall, captures, label, notices),
+    )
+    losses, timing = losses_by_time(_times(segments, samples), rate, options.sample_rate, label)
+    runs, origin, backward = find_runs(segments, samples, first, losses, label)
     store = Interleaved(source, datatype, antennas, layout.starts, layout.offsets) if source else None
     return Recording(
         name=label,
         form="SigMF",
         antennas=antennas,
         files=tuple(dict.fromkeys(map(place.file, [name, data_name] if source else [name]))),
-        sample_rate=_sample_rate(overall, captures, label, notices),
+        sample_rate=rate,
         frequency=next(iter(_frequencies(labels).values()), as_hertz(overall.get("core:frequency"))),
         link_keys={key: value for key, value in overall.items() if key.startswith("cpa:")},
-        notices=(*notices, *layout.notices, *backward),
+        notices=(*notices, *layout.notices, *timing, *backward),
         storage=Storage(datatype, store, runs, origin),
         labels=labels,
     )
@@ -81,6 +87,13 @@ def _overrides(options: Options, label: str) -> dict[str, Any]:
 def _last(segments: list[Segment]) -> int:
     """The fewest samples that absent data must have, so that its gaps can still be listed."""
     return segments[-1].position + 1
+
+
+def _times(segments: list[Segment], samples: int) -> dict[int, Any]:
+    """Return `core:datetime` by position, unless `core:global_index` counts the losses exactly."""
+    if any(segment.global_index is not None for segment in segments[1:]):
+        return {}
+    return {at: fields.get("core:datetime") for at, _, _, fields in segments if at < samples}
 
 
 def _datatype(overall: dict[str, Any], label: str) -> Datatype:

@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 from ...errors import InputError
 from ...messages import Notice
 from ..notices import doubt, truncation
-from ..samples.storage import Run
-from .fields import MAX_INDEX, index
+from ..samples.storage import Run, runs_between
+from .fields import index
 
 
 class Segment(NamedTuple):
@@ -82,27 +82,21 @@ def lay_out(segments: list[Segment], size: int, instant: int, label: str) -> Lay
 
 
 def find_runs(
-    segments: list[Segment], samples: int, first: int, label: str
+    segments: list[Segment], samples: int, first: int, timed_losses: dict[int, int], label: str
 ) -> tuple[tuple[Run, ...], int, list[Notice]]:
     """Return the runs between gaps, the recorder's count at the first sample, and any warning."""
     origin = first if segments[0].global_index is None else segments[0].global_index
     lead = origin  # of the recorder's count over the position
-    breaks, backward = [(0, 0)], []  # (position, samples lost before it)
+    losses, backward = list(timed_losses.items()), []
     for position, _, global_index, _ in segments[1:]:
         if global_index is None or position >= samples:
             continue
         jump, lead = global_index - position - lead, global_index - position
         if jump > 0:
-            breaks.append((position, breaks[-1][1] + jump))
+            losses.append((position, jump))
         elif jump < 0:
             backward.append(position)
-    runs = tuple(
-        Run(position + lost, stop - position, position)
-        for (position, lost), (stop, _) in pairwise([*breaks, (samples, 0)])
-        if stop > position
-    )
-    if runs and runs[-1].stop >= MAX_INDEX:
-        raise InputError(f"{label}: its gaps add up to more than 2^62 samples; mend core:global_index")
+    runs = runs_between(losses, samples, label)
     warnings = [
         doubt(f"{label}: core:global_index runs backwards at stored sample {position}; no gap is taken there")
         for position in backward[:1]

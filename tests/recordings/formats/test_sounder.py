@@ -52,3 +52,47 @@ def test_the_files_of_one_trace_join_by_their_antenna_offsets(tmp_path):
 def test_fft_bins_are_not_taken_for_samples(tmp_path):
     with pytest.raises(InputError, match="FFT bins"):
         open_recording(write_trace(tmp_path / "t.hdf5", CONFIG='{"freq_domain_channel":true}'))
+
+
+def padded(data, antennas):
+    return np.pad(data, ((0, 0), (0, antennas - data.shape[1])))
+
+
+@pytest.mark.parametrize("share", [4, 7])
+def test_the_padding_of_the_antenna_axis_is_left_out(tmp_path, share):
+    for first in (0, share, 2 * share):
+        write_trace(
+            tmp_path / f"{first}.hdf5",
+            padded(DATA[:, first:][:, :share], share),
+            ANT_OFFSET=first,
+            ANT_TOTAL=6,
+        )
+    recording = open_recording(tmp_path / "*.hdf5")
+    assert recording.warnings == ()
+    np.testing.assert_array_equal(recording.read(), DATA)
+    with pytest.raises(InputError, match="only padding"):
+        open_recording(tmp_path / f"{2 * share}.hdf5")
+
+
+@pytest.mark.parametrize("counts", [["4", "2"], None])
+def test_each_cell_gives_its_own_antennas(tmp_path, counts):
+    with h5py.File(write_trace(tmp_path / "t.hdf5", ANT_TOTAL=6), "r+") as file:
+        one = file["Data"].pop("UplinkData")[:]
+        cells = np.zeros((50, 2, *one.shape[2:]), one.dtype)
+        cells[:, 0, :, :4], cells[:, 1, :, :2] = one[:, 0, :, :4], one[:, 0, :, 4:]
+        file["Data/UplinkData"] = cells
+        if counts:
+            file["Data"].attrs["BS_ANT_NUM_PER_CELL"] = counts
+    np.testing.assert_array_equal(open_recording(tmp_path / "t.hdf5").read(), DATA)
+
+
+@pytest.mark.parametrize("slots", [0, SLOTS])
+def test_a_dataset_with_no_samples_gives_way_to_the_next(tmp_path, slots):
+    with h5py.File(write_trace(tmp_path / "t.hdf5"), "r+") as file:
+        del file["Data/UplinkData"]
+        file.create_dataset("Data/UplinkData", (50, 1, slots, 6, 2 * LENGTH), ">i2")
+    recording = open_recording(tmp_path / "t.hdf5")
+    assert "UplinkData holds no samples" in recording.warnings[0]
+    np.testing.assert_array_equal(recording.read(), -DATA)
+    with pytest.raises(InputError, match="holds no samples"):
+        open_recording(tmp_path / "t.hdf5", select="UplinkData")

@@ -1,0 +1,162 @@
+"""CSV: a row for each instant, with I, Q, I, Q, … for the antennas, as bladeRF-cli writes it.
+
+Text cannot be entered at a given sample, and a bad cell must be found before any packet is given out. So the
+table is parsed once, into a temporary file of float32.
+"""
+
+import os
+import tempfile
+import weakref
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import lru_cache
+from pathlib import Path
+
+import numpy as np
+
+from ...errors import InputError
+from ...messages import Notice
+from ..containers.sources import reading
+from ..notices import doubt, listing, remark, truncation
+from ..options import Options
+from ..recording import Recording, check_antennas
+from ..samples.datatypes import Datatype
+from ..samples.storage import Storage, runs_between
+from ..tables.table import Table
+from .reader import Reader
+
+_SHEET_ROWS = (1 << 16, 1 << 20)  # where spreadsheets stop loading a file
+_FEWEST_JUDGED = 24  # values of Q; noise keeps one sign for fewer by chance
+
+
+class CsvReader(Reader):
+    form = "CSV"
+    suffixes = (".csv", ".tsv", ".txt")
+
+    def open(self, path: Path, options: Options) -> Recording:
+        with reading(path):
+            status = path.stat()
+        return _parse(path, (status.st_dev, status.st_ino, status.st_size, status.st_ctime_ns))
+
+
+class _Spool:
+    """The parsed samples, and what kind of numbers they are."""
+
+    def __init__(self, path: Path, antennas: int) -> None:
+        self._path, self._antennas = path, antennas
+        self._file = tempfile.TemporaryFile()  # noqa: SIM115 - closed with the spool
+        weakref.finalize(self, self._file.close)
+        self.samples, self._is_whole, self._fits_int16 = 0, True, True
+        self._has_negative = np.zeros(2, bool)  # on I, and on Q
+        self._fractions = 0
+
+    def append(self, values: np.ndarray) -> None:
+        with np.errstate(over="ignore"):
+            narrow = np.ascontiguousarray(values, "<f4")
+        if (np.isinf(narrow) & np.isfinite(values)).any():
+            raise InputError(f"{self._path} has values beyond the range of float32; scale them down")
+        self._is_whole &= np.array_equal(np.rint(values), values)
+        self._fits_int16 &= bool(((values >= -32768) & (values <= 32767)).all())
+        self._has_negative |= np.signbit(values).reshape(-1, 2).any(axis=0)
+        self._fractions += int(np.count_nonzero(values[:, 1::2]))
+        try:
+            self._file.write(narrow.tobytes())
+            self._file.flush()
+        except OSError as error:
+            raise InputError(
+                f"cannot unpack {self._path} into {tempfile.gettempdir()}: {error.strerror}; set TMPDIR"
+            ) from None
+        self.samples += len(values)
+
+    @property
+    def datatype(self) -> Datatype:
+        return Datatype.parse("ci16_le" if self._is_whole and self._fits_int16 else "cf32_le")
+
+    @property
+    def has_split_decimals(self) -> bool:
+        """Whether the columns look like whole parts and fractions: only every other one has signs."""
+        return (
+            self._is_whole
+            and self._has_negative.tolist() == [True, False]
+            and self._fractions >= _FEWEST_JUDGED
+        )
+
+    def __call__(self, position: int, count: int) -> np.ndarray:
+        values, done = np.empty((count, self._antennas, 2), "<f4"), 0
+        content = values.reshape(-1).view(np.uint8)
+        while done < len(content):
+            piece = os.pread(self._file.fileno(), len(content) - done, position * self._antennas * 8 + done)
+            content[done : done + len(piece)] = np.frombuffer(piece, np.uint8)
+            done += len(piece)
+        return values.astype(self.datatype.part, copy=False)
+
+
+@dataclass
+class _Clock:
+    """Follows a column of row numbers or times."""
+
+    last: float | None = None
+    step: float | None = None
+    uneven: int | None = None
+    """The first sample at which it neither steps evenly nor skips row numbers."""
+
+    def losses(self, position: int, values: np.ndarray) -> Iterator[tuple[int, int]]:
+        """Take the column from a stored position on. Yield each position that lost rows come before."""
+        steps = np.diff(values, prepend=values[0] if self.last is None else self.last)
+        if self.step is None:
+            steps[0] = self.step = float(np.median(steps))
+        self.last = values[-1]
+        for row in np.flatnonzero(~(np.abs(steps - self.step) < self.step / 2)).tolist():
+            if self.step == 1 and steps[row] > 1 and steps[row] % 1 == 0:
+                yield position + row, int(steps[row]) - 1
+            elif self.uneven is None:
+                self.uneven = position + row
+
+
+@lru_cache(maxsize=64)  # a command opens its recording more than once
+def _parse(path: Path, version: object) -> Recording:
+    table, clock, losses = Table(path), _Clock(), list[tuple[int, int]]()
+    antennas = len(table.columns.samples) // 2
+    check_antennas(antennas, path)
+    spool = _Spool(path, antennas)
+    for rows in table.rows():
+        if table.columns.clock is not None and len(rows):
+            with np.errstate(invalid="ignore", over="ignore"):
+                losses += clock.losses(spool.samples, rows[:, -1])
+        spool.append(rows[:, : 2 * antennas])
+    if table.dialect.delimiter == "," and not table.header and spool.has_split_decimals:
+        raise InputError(
+            f"{path} seems to use the comma both between cells and as its decimal mark, since no Q is "
+            "negative; save it with ; between cells"
+        )
+    notices = list(_notices(table, spool.samples, antennas))
+    if clock.uneven is not None:
+        text = (
+            f"{path}: its time or row number steps unevenly at sample {clock.uneven}; no gap is taken there"
+        )
+        notices.append(doubt(text))
+    return Recording(
+        name=str(path),
+        form=CsvReader.form,
+        antennas=antennas,
+        files=(path,),
+        notices=tuple(notices),
+        storage=Storage(spool.datatype, spool, runs_between(losses, spool.samples, path)),
+    )
+
+
+def _notices(table: Table, samples: int, antennas: int) -> Iterator[Notice]:
+    path = table.path
+    if skipped := len(table.dialect.preamble):
+        yield remark(f"{path}: the samples begin on line {skipped + 1}")
+    if table.ignored:
+        names = [(table.header and table.header[column]) or str(column + 1) for column in table.ignored]
+        yield remark(f"{path}: left out the columns {listing(names)}, which are not samples")
+    if table.cut_line is not None:
+        yield truncation(path, samples, f"line {table.cut_line} lacks cells")
+    if table.lines in _SHEET_ROWS[1:] or (table.lines in _SHEET_ROWS and skipped):
+        yield doubt(
+            f"{path} has {table.lines} lines, as many as a spreadsheet holds; it may have cut the rest"
+        )
+    if antennas > samples:
+        yield doubt(f"{path} has {antennas} antennas but {samples} samples; a row must be one instant")

@@ -1,0 +1,1 @@
+"""Samples as text: the dialects, numbers and columns of CSV files."""
