@@ -29,33 +29,33 @@ def _is_marked(storage: Storage, stored: np.ndarray) -> np.ndarray:
     return datatype.fused(stored) == datatype.fused(mark)[0]
 
 
-def find_filler(storage: Storage, sample: int, stored: np.ndarray) -> np.ndarray | None:
+def _find_filler(storage: Storage, sample: int, stored: np.ndarray, shortest: int) -> np.ndarray | None:
     """Return (n, M), true in the filler of the chunk at stream index `sample`, or None if it has none."""
-    # Every long enough run meets one of these rows, so a healthy chunk costs a sixteenth of a pass.
-    if not (_is_marked(storage, stored[::SHORTEST_FILLER]).any() or _is_marked(storage, stored[-1:]).any()):
+    # Every long enough run meets one of these rows, so a healthy chunk costs a fraction of a pass.
+    if not (_is_marked(storage, stored[::shortest]).any() or _is_marked(storage, stored[-1:]).any()):
         return None
-    run, reach = storage.run_at(sample), SHORTEST_FILLER - 1
+    run, reach = storage.run_at(sample), shortest - 1
     start, stop = max(sample - reach, run.sample), min(sample + len(stored) + reach, run.stop)
     marked = _is_marked(storage, storage.read(start, stop - start))
-    whole = _window_sums(np.pad(marked, ((reach, reach), (0, 0)))) == SHORTEST_FILLER
-    filler = _window_sums(whole)[sample - start :][: len(stored)] > 0
+    whole = _window_sums(np.pad(marked, ((reach, reach), (0, 0))), shortest) == shortest
+    filler = _window_sums(whole, shortest)[sample - start :][: len(stored)] > 0
     return filler if filler.any() else None
 
 
-def _window_sums(flags: np.ndarray) -> np.ndarray:
+def _window_sums(flags: np.ndarray, length: int) -> np.ndarray:
     sums = np.cumsum(np.pad(flags, ((1, 0), (0, 0))), axis=0, dtype=np.int32)
-    return sums[SHORTEST_FILLER:] - sums[:-SHORTEST_FILLER]
+    return sums[length:] - sums[:-length]
 
 
 def without_filler(
-    storage: Storage, size: int, start: int = 0, stop: int | None = None
+    storage: Storage, size: int, start: int = 0, stop: int | None = None, shortest: int = SHORTEST_FILLER
 ) -> Iterator[tuple[int, np.ndarray, np.ndarray | None]]:
     """Yield the chunks of `Storage.chunks`, less the instants at which every antenna has filler.
 
     Each comes with a mask (n, M) of the filler that is left on some antennas, or None.
     """
     for sample, stored in storage.chunks(size, start, stop):
-        if (filler := find_filler(storage, sample, stored)) is None:
+        if (filler := _find_filler(storage, sample, stored, shortest)) is None:
             yield sample, stored, None
             continue
         edges = np.flatnonzero(np.diff(~filler.all(axis=1), prepend=False, append=False)).tolist()
@@ -63,10 +63,10 @@ def without_filler(
             yield sample + low, stored[low:high], filler[low:high] if filler[low:high].any() else None
 
 
-def mark_filler(recording: Recording) -> Recording:
+def mark_filler(recording: Recording, shortest: int = SHORTEST_FILLER) -> Recording:
     """Return the recording with its filler as gaps, which takes a pass over it."""
     old, runs = recording.storage, list[Run]()
-    for sample, stored, _ in without_filler(old, recording.chunk_samples):
+    for sample, stored, _ in without_filler(old, recording.chunk_samples, shortest=shortest):
         if runs and runs[-1].stop == sample:
             runs[-1] = runs[-1]._replace(length=runs[-1].length + len(stored))
         else:

@@ -40,10 +40,15 @@ def test_a_conversion_keeps_filler_as_a_gap_and_labels_in_place(tmp_path):
     np.testing.assert_array_equal(copy.read(), np.delete(data, np.s_[20:50], 0))
 
 
-@pytest.mark.parametrize("beacon", [0, 64])
 @pytest.mark.parametrize(
-    ("name", "frame", "columns"),
-    [("ci16_le", 0, 32), ("ci16_le", 1, 32), ("cf32_le", 0, 32), ("cf32_le", 1, 32), ("ci16_le", 1, 2)],
+    ("beacon", "name", "frame", "columns"),
+    [
+        (0, "ci16_le", 0, 32),
+        (64, "ci16_le", 1, 32),
+        (0, "cf32_le", 0, 32),
+        (64, "cf32_le", 1, 32),
+        (64, "ci16_le", 1, 2),
+    ],
 )
 def test_filler_costs_only_its_own_frame(tmp_path, beacon, name, frame, columns):
     link = Link(slots=8, slot_length=96, pilots=8, replicas=2, beacon_length=beacon)

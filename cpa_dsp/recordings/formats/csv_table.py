@@ -25,7 +25,7 @@ from ..samples.storage import Storage, runs_between
 from ..tables.table import Table
 from .reader import Reader
 
-_SHEET_ROWS = (1 << 16, 1 << 20)  # where spreadsheets stop loading a file
+_SHEET_ROWS = 1 << 20  # where spreadsheets stop loading a file
 _FEWEST_JUDGED = 24  # values of Q; noise keeps one sign for fewer by chance
 
 
@@ -149,12 +149,14 @@ def _notices(table: Table, samples: int, antennas: int) -> Iterator[Notice]:
     path = table.path
     if skipped := len(table.dialect.preamble):
         yield remark(f"{path}: the samples begin on line {skipped + 1}")
+    if line := table.dialect.doubtful_line:
+        yield doubt(f"{path}, line {line}: taken for a heading; if it is a row of samples, mend it")
     if table.ignored:
         names = [(table.header and table.header[column]) or str(column + 1) for column in table.ignored]
         yield remark(f"{path}: left out the columns {listing(names)}, which are not samples")
     if table.cut_line is not None:
         yield truncation(path, samples, f"line {table.cut_line} lacks cells")
-    if table.lines in _SHEET_ROWS[1:] or (table.lines in _SHEET_ROWS and skipped):
+    if table.lines == _SHEET_ROWS:
         yield doubt(
             f"{path} has {table.lines} lines, as many as a spreadsheet holds; it may have cut the rest"
         )

@@ -119,7 +119,7 @@ class DigitalRfReader(Reader):
         if not properties["is_continuous"]:
             return recording
         recording = trim_filler(recording)  # the first and last files are padded to their full length
-        return mark_filler(recording) if recording.span * antennas <= SURVEY_VALUES else recording
+        return mark_filler(recording, shortest=1) if recording.span * antennas <= SURVEY_VALUES else recording
 
 
 def _channels(path: Path) -> list[Path]:
@@ -135,7 +135,7 @@ def _spans(files: list[Path], antennas: int, most_samples: float) -> tuple[list[
 
     spans, dtype = list[list[int]](), None
     for path in files:
-        with _parsing(path), h5py.File(path, "r", locking=False) as file:
+        with _parsing(path), h5py.File(path, "r") as file:
             if not all(
                 isinstance(file.get(key, getlink=True), h5py.HardLink) for key in ("rf_data", "rf_data_index")
             ):

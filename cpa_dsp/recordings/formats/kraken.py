@@ -177,6 +177,12 @@ def _check_alike(blocks: Sequence[_Block], notices: list[Notice]) -> None:
                 f"{block.path} has {block.antennas} antennas at {block.rate} Hz, but {first.path} has "
                 f"{first.antennas} at {first.rate} Hz; open one capture's blocks at a time"
             )
+    if odd := next((block for block in blocks if block.samples != first.samples), None):
+        notices.append(
+            doubt(
+                f"{odd.path} states {odd.samples} samples, and {first.path} {first.samples}; is one damaged?"
+            )
+        )
     if retuned := next((block for block in blocks if block.frequency != first.frequency), None):
         notices.append(doubt(f"the centre frequency changes at {retuned.path}; the first is used"))
 

@@ -102,7 +102,7 @@ def _damaged(path: Path, evidence: str) -> InputError:
 
 
 def _read_header(file: FileBytes) -> _Header:
-    offset, chunks = 12, {}
+    offset, chunks = 12, dict[bytes, bytes]()
     for _ in range(_MOST_CHUNKS):
         if len(tag := file.at_most(offset, 8)) < 8:
             break

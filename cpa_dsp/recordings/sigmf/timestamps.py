@@ -42,7 +42,7 @@ def losses_by_time(
     A jump counts only if it is at least the times' last digit. Times that also run backwards come from a
     host's clock, and a jump must then be twice the largest step back.
     """
-    parsed = {position: time for position, value in times.items() if (time := _parse(value))}
+    parsed = {position: found for position, value in times.items() if (found := _parse(value))}
     stamps: list[_Stamp] = []
     for position, (time, _) in parsed.items():
         if not stamps or time != stamps[-1][1]:  # an equal one was copied, or is too coarse

@@ -66,6 +66,19 @@ class Dialect:
     first_row: list[str]
 
     @property
+    def doubtful_line(self) -> int | None:
+        """The number of a line in the preamble that may be a damaged row of samples."""
+        for number, line in enumerate(self.preamble, 1):
+            cells, width = split(line, self.delimiter), len(self.first_row)
+            numbers = len(re.findall(r"(?<![\w.])\d+", line)) if cells else 0
+            is_row = numbers >= width - 1 and not re.search("[A-Za-z]{2}|[IQiq]", line)
+            if (is_row or (len(cells) == width and any(map(is_number, cells)))) and not _numbers_columns(
+                cells, []
+            ):
+                return number
+        return None
+
+    @property
     def header(self) -> list[str]:
         """The names of the columns, if a line of the preamble is as wide as the numbers."""
         rows = [split(line.lstrip("#%/"), self.delimiter) for line in self.preamble]

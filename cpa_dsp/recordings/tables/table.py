@@ -4,6 +4,7 @@ import re
 import warnings
 from collections.abc import Iterator
 from contextlib import suppress
+from itertools import chain, islice
 from pathlib import Path
 
 import numpy as np
@@ -24,8 +25,8 @@ class Table:
         self.cut_line: int | None = None
         """The last line, if it lacks cells."""
         self._width = len(self.dialect.first_row)
-        start, lines = next(self._batches())
-        rows = [cells for line in lines[:_JUDGED_ROWS] if (cells := self._split(line))]
+        lines = chain.from_iterable(lines for _, lines in self._batches())
+        rows = list(islice(filter(None, map(self._split, lines)), _JUDGED_ROWS))
         has_whole_numbers = any(re.fullmatch(r"[+-]?\d+", cell) for cells in rows for cell in cells)
         self._decimal = decimal_mark(self._marked_cells(), has_whole_numbers, path)
         values = [[to_number(cell, self._decimal) for cell in row] for row in rows if len(row) == self._width]
@@ -34,7 +35,7 @@ class Table:
         ]
         filled = [column for column in range(self._width) if column not in self._empty]
         self.header = self.dialect.header
-        self.columns = choose_columns(self.header, np.array(values, float), filled, f"{path}, line {start}")
+        self.columns = choose_columns(self.header, np.array(values, float), filled, path)
         self.ignored = sorted(set(filled) - set(self.columns.samples))
 
     def _batches(self) -> Iterator[tuple[int, list[str]]]:

@@ -112,7 +112,6 @@ def with_line(number, line):
         (with_line(80, "#VALUE!,2,3,4"), "line 80, column 1"),
         (with_line(80, "#NAME?,2,3,4"), "line 80, column 1"),
         (with_line(1, "1,2-Mar,3,4"), "line 1, column 2"),
-        (with_line(1, "1,x,y,z"), "line 1"),
         (with_line(1, ",2,3,4"), "line 1"),
         (with_line(80, "1e99,2,3,4"), "range of float32"),
         (table() + "Total,1,2,3\n", "line 91"),
@@ -127,6 +126,10 @@ def with_line(number, line):
 def test_what_has_no_one_meaning_is_refused(opened, text, words):
     with pytest.raises(InputError, match=words):
         opened(text)
+
+
+def test_a_first_row_that_may_be_a_heading_draws_a_warning(opened):
+    assert "line 1: taken for a heading" in opened(with_line(1, "1,x,y,z")).warnings[0]
 
 
 def test_a_changed_file_is_read_again(opened):

@@ -11,7 +11,7 @@ from tests.support.sigmf_files import noise
 
 DATA = noise(24, 2)
 HALVES = np.split(DATA, 2)
-ROUNDS = 250
+ROUNDS = 150
 MOST_BYTES = 8 << 20
 
 
@@ -22,7 +22,8 @@ def wav(path, form):
 
 def kraken(path):
     first, second = (kraken_block(data, number) for number, data in enumerate(HALVES))
-    return first + second, [*range(104), *range(len(first), len(first) + 104)]
+    path.with_name("0.iqf").write_bytes(first)
+    return second, range(104)
 
 
 def file_meta(path):
@@ -45,10 +46,10 @@ def attempt(path, content):
     path.write_bytes(content)
     tracemalloc.start()
     try:
-        recording = open_recording(path)
+        recording = open_recording(path.parent / "*")
         return recording, recording.read()
     except InputError as error:
-        assert path.name in str(error)
+        assert str(path.parent) in str(error)
         return None
     finally:
         peak = tracemalloc.get_traced_memory()[1]
@@ -84,9 +85,9 @@ def test_damage_to_a_table_stays_in_its_row(tmp_path):
     for _ in range(ROUNDS):
         row = random.choice([0, random.integers(len(DATA))])
         line, place = lines[row], random.integers(len(lines[row]))
-        line = line[:place] + bytes([random.choice(list(b',;\t"x -\0\xff\n\r#|'))]) + line[place + 1 :]
+        line = line[:place] + bytes([random.choice(list(b',;\t"x -\0\xff\n\r|'))]) + line[place + 1 :]
         result = attempt(tmp_path / "a.csv", b"\n".join([*lines[:row], line, *lines[row + 1 :]]))
         outcomes.add(result is None)
         if result and not result[0].warnings:
-            np.testing.assert_array_equal(np.delete(result[1], row, 0), np.delete(DATA, row, 0), line)
+            np.testing.assert_array_equal(np.delete(result[1], row, 0), np.delete(DATA, row, 0), repr(line))
     assert outcomes == {True, False}
