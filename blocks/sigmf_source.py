@@ -97,9 +97,9 @@ class SigMFSource(Block):
         recording, expected = self._recording, self.first_sample
         size = self.chunk_samples or _aligned(recording.chunk_samples, stream.link)
         told = np.zeros(recording.antennas, bool)
-        for start, stored, filler in without_filler(recording.storage, size, self.first_sample, self._stop):
+        for start, stored, filler in self._chunks(size):
             data = recording.as_chunk(stored)
-            if filler is not None and recording.storage.datatype.is_integer:  # the conditioner sees to NaN
+            if filler is not None:
                 data[filler] = 0
                 if not shift and (new := filler.any(axis=0) & ~told).any():
                     yield self._filler(
@@ -112,6 +112,14 @@ class SigMFSource(Block):
             expected = start + len(data)
         if expected < self._stop and not shift:
             yield self._gap(expected, self._stop)
+
+    def _chunks(self, size: int) -> Iterable[tuple[int, np.ndarray, np.ndarray | None]]:
+        storage = self._recording.storage
+        if storage.datatype.is_integer:
+            return without_filler(storage, size, self.first_sample, self._stop)
+        return (
+            (*chunk, None) for chunk in storage.chunks(size, self.first_sample, self._stop)
+        )  # NaN goes on
 
     def _gap(self, start: int, stop: int) -> Notice:
         text = f"{self._recording.name} marks a gap: {stop - start} samples are missing from sample {start}"

@@ -6,40 +6,55 @@ filler: a simulation without noise is full of them.
 
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import cache
 
 import numpy as np
 
 from ..errors import InputError
 from .recording import Recording
+from .samples.datatypes import Datatype
 from .samples.storage import Run, Storage
 from .sigmf.labels import Labels
 
-SHORTEST_FILLER = 16
+SHORTEST_FILLER = 32
 """Samples in a row. An overdriven converter reaches its limit on both I and Q, but does not stay there."""
+SHORTEST_ON_ONE_ANTENNA = 256
+"""Longer, because every antenna must be searched for it. A radio loses whole packets of about this many."""
+
+
+@cache
+def _mark(datatype: Datatype) -> np.generic:
+    return datatype.fused(np.full((1, datatype.parts), np.iinfo(datatype.part).min, datatype.part))[0]
 
 
 def _is_marked(storage: Storage, stored: np.ndarray) -> np.ndarray:
     """Return (n, M): where a sample has filler's value."""
     datatype = storage.datatype
-    if not datatype.is_integer:
-        return np.isnan(stored).all(axis=-1)
-    if datatype.part.kind == "u":
-        return np.zeros(stored.shape[:2], bool)
-    mark = np.full((1, datatype.parts), np.iinfo(datatype.part).min, datatype.part)
-    return datatype.fused(stored) == datatype.fused(mark)[0]
+    if datatype.part.kind == "i":
+        return datatype.fused(stored) == _mark(datatype)
+    return np.isnan(stored[..., 0]) & np.isnan(stored[..., -1])
 
 
 def _find_filler(storage: Storage, sample: int, stored: np.ndarray, shortest: int) -> np.ndarray | None:
     """Return (n, M), true in the filler of the chunk at stream index `sample`, or None if it has none."""
-    # Every long enough run meets one of these rows, so a healthy chunk costs a fraction of a pass.
-    if not (_is_marked(storage, stored[::shortest]).any() or _is_marked(storage, stored[-1:]).any()):
+    if storage.datatype.part.kind == "u":
         return None
-    run, reach = storage.run_at(sample), shortest - 1
+    # Every long enough run meets one of these, so a healthy chunk is hardly read.
+    probes = stored[::shortest, :1], stored[::SHORTEST_ON_ONE_ANTENNA], stored[-1:]
+    if not any(np.count_nonzero(_is_marked(storage, probe)) for probe in probes):
+        return None
+    run, reach = storage.run_at(sample), SHORTEST_ON_ONE_ANTENNA
     start, stop = max(sample - reach, run.sample), min(sample + len(stored) + reach, run.stop)
     marked = _is_marked(storage, storage.read(start, stop - start))
-    whole = _window_sums(np.pad(marked, ((reach, reach), (0, 0))), shortest) == shortest
-    filler = _window_sums(whole, shortest)[sample - start :][: len(stored)] > 0
+    filler = _in_runs(marked, reach) | _in_runs(marked.all(axis=1, keepdims=True), shortest)
+    filler = filler[sample - start :][: len(stored)]
     return filler if filler.any() else None
+
+
+def _in_runs(flags: np.ndarray, length: int) -> np.ndarray:
+    """Keep the flags that lie in a run of at least `length` down their column: a morphological opening."""
+    whole = _window_sums(np.pad(flags, ((length - 1, length - 1), (0, 0))), length) == length
+    return _window_sums(whole, length) > 0
 
 
 def _window_sums(flags: np.ndarray, length: int) -> np.ndarray:

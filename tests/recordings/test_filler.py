@@ -14,30 +14,30 @@ def pair(folder, stored, datatype, **parts):
     return write_pair(folder / "x", stored.tobytes(), fields=fields, **parts)
 
 
-@pytest.mark.parametrize("size", [5, 33, 1000])
+@pytest.mark.parametrize("size", [25, 333, 1000])
 @pytest.mark.parametrize("name", ["ci8", "ci16_be", "ci32_le", "cf32_le"])
 def test_runs_are_found_wherever_chunks_are_cut(tmp_path, name, size):
     part = Datatype.parse(name).part
-    stored, mark = np.ones((200, 4), part), np.nan if part.kind == "f" else np.iinfo(part).min
-    stored[31:47] = stored[60:75] = stored[100:130, 2:] = stored[140:170, ::2] = mark
-    stored[180:] = 0
+    stored, mark = np.ones((900, 4), part), np.nan if part.kind == "f" else np.iinfo(part).min
+    stored[33:65] = stored[70:101] = stored[130:386, 2:] = stored[390:700, ::2] = mark
+    stored[800:] = 0
     chunks = list(without_filler(open_recording(pair(tmp_path, stored, name)).storage, size))
     kept = [start + row for start, data, _ in chunks for row in range(len(data))]
-    assert kept == [*range(31), *range(47, 200)]
+    assert kept == [*range(33), *range(65, 900)]
     left = [[start + n, m] for start, _, mask in chunks if mask is not None for n, m in np.argwhere(mask)]
-    assert left == [[row, 1] for row in range(100, 130)]
+    assert left == [[row, 1] for row in range(130, 386)]
 
 
 def test_a_conversion_keeps_filler_as_a_gap_and_labels_in_place(tmp_path):
     stored = steps(data := noise(100, 2))
-    stored[20:50] = -32768
+    stored[10:50] = -32768
     marks = [{"core:sample_start": 60, "core:sample_count": 5}]
     target = Datatype.parse("cf32_le")
     recording = for_datatype(open_recording(pair(tmp_path, stored, "ci16_le", annotations=marks)), target)
     convert(recording, tmp_path / "out", recording.stream(), target)
     copy = open_recording(tmp_path / "out")
-    assert (copy.gaps, copy.labels.annotations) == (((20, 30),), [marks[0] | {"core:sample_start": 30}])
-    np.testing.assert_array_equal(copy.read(), np.delete(data, np.s_[20:50], 0))
+    assert (copy.gaps, copy.labels.annotations) == (((10, 40),), [marks[0] | {"core:sample_start": 20}])
+    np.testing.assert_array_equal(copy.read(), np.delete(data, np.s_[10:50], 0))
 
 
 @pytest.mark.parametrize(

@@ -18,11 +18,11 @@ from .reader import Reader
 from .sigmf import ArchiveReader, SigmfReader
 from .wav import WavReader
 
-_SIGMF, _ARCHIVE, _FILE_META = SigmfReader(), ArchiveReader(), FileMetaReader()
+_SIGMF, _ARCHIVE, _FILE_META, _KRAKEN = SigmfReader(), ArchiveReader(), FileMetaReader(), KrakenReader()
 _CONTAINERS = (DigitalRfReader(), NpyReader(), Hdf5Reader(), MatlabReader())
 """Formats that can never be read as raw samples. The first to claim a file gets it."""
-_RECORDERS = (WavReader(), KrakenReader(), CsvReader())
-"""Formats that give way to SigMF metadata which names the file, and to `--raw-datatype`."""
+_RECORDERS = (WavReader(), _KRAKEN, CsvReader())
+"""Formats that give way to `--raw-datatype`, and to SigMF metadata which names the file."""
 _RAW = RawReader(others=_RECORDERS)
 
 FORMATS: Registry[Reader] = Registry("format", Reader, {})
@@ -47,7 +47,8 @@ def choose_reader(path: Path, options: Options) -> Reader:
         for reader in (_ARCHIVE, *_CONTAINERS):
             if reader.claims(path, b"" if is_typed and reader is _ARCHIVE else head):
                 return reader
-    if not is_typed and metadata_of(path):
+    # The search for metadata lists the folder, which is too slow for each of thousands of blocks.
+    if not is_typed and not path.name.endswith(_KRAKEN.suffixes) and metadata_of(path):
         return _SIGMF
     if options.header_bytes is None and _FILE_META.claims(path, head):
         return _FILE_META

@@ -6,6 +6,7 @@ table is parsed once, into a temporary file of float32.
 
 import os
 import tempfile
+import time
 import weakref
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -26,6 +27,7 @@ from ..tables.table import Table
 from .reader import Reader
 
 _SHEET_ROWS = 1 << 20  # where spreadsheets stop loading a file
+_SETTLED_SECONDS = 2  # the coarsest file system clock: a younger file could change and keep its time
 _FEWEST_JUDGED = 24  # values of Q; noise keeps one sign for fewer by chance
 
 
@@ -36,7 +38,15 @@ class CsvReader(Reader):
     def open(self, path: Path, options: Options) -> Recording:
         with reading(path):
             status = path.stat()
-        return _parse(path, (status.st_dev, status.st_ino, status.st_size, status.st_ctime_ns))
+        if time.time() - status.st_ctime < _SETTLED_SECONDS:
+            return _parse(path)
+        return _parse_once(path, (status.st_dev, status.st_ino, status.st_size, status.st_ctime_ns))
+
+
+@lru_cache(maxsize=64)
+def _parse_once(path: Path, version: object) -> Recording:
+    """A command opens its recording more than once."""
+    return _parse(path)
 
 
 class _Spool:
@@ -113,8 +123,7 @@ class _Clock:
                 self.uneven = position + row
 
 
-@lru_cache(maxsize=64)  # a command opens its recording more than once
-def _parse(path: Path, version: object) -> Recording:
+def _parse(path: Path) -> Recording:
     table, clock, losses = Table(path), _Clock(), list[tuple[int, int]]()
     antennas = len(table.columns.samples) // 2
     check_antennas(antennas, path)

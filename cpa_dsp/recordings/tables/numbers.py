@@ -7,6 +7,7 @@ from ...errors import InputError
 
 # U+DCA0 is what becomes of a no-break space in a Windows code page.
 _PLAIN = str.maketrans({"\u2212": "-", "\u2019": "'", **dict.fromkeys("\xa0\u202f\u2009\udca0", " ")})
+_ACCOUNTING = re.compile(r"\((\d[\d.,]*)\)|(\d[\d.,]*)-")
 _NOT_FINITE = r"nan|inf|infinity"
 
 
@@ -22,12 +23,14 @@ _GRAMMARS = {decimal: _grammar(decimal) for decimal in ".,"}
 
 
 def tidy(cell: str) -> str:
-    """Remove padding, and the marks with which a spreadsheet keeps a number as text.
+    """Remove padding, and the marks with which a spreadsheet keeps a number as text. Put a minus first.
 
-    >>> tidy(' ="\u22121" '), tidy("'5")
-    ('-1', '5')
+    >>> tidy(' ="\u22121" '), tidy("'5"), tidy("(2,5)"), tidy("7-")
+    ('-1', '5', '-2,5', '-7')
     """
-    return cell.translate(_PLAIN).strip().removeprefix("=").strip("\"' \u200b\ufeff")
+    cell = cell.translate(_PLAIN).strip().removeprefix("=").strip("\"' \u200b\ufeff")
+    negative = _ACCOUNTING.fullmatch(cell)
+    return f"-{negative[1] or negative[2]}" if negative else cell
 
 
 def is_number(cell: str) -> bool:

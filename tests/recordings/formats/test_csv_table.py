@@ -56,6 +56,7 @@ WHOLE = {
     "an index and a time, unnamed": numbered(lambda place: f"{place},{place / 8}"),
     "a column of dates": "date,I,Q,I,Q\n" + numbered(lambda _: "2024-05-06"),
     "typographic minus": table().replace("-", "\u2212"),
+    "negatives in brackets": table(lambda value: f"({-value})" if value < 0 else str(value)),
     "two decimals": table("{:.2f}".format),
     "grouped, with decimals": table(lambda value: german(f"{value:,.1f}"), ";"),
     "grouped by spaces": table(lambda value: f"{value:,}".replace(",", "\xa0"), ";"),

@@ -85,7 +85,7 @@ def test_damage_to_a_table_stays_in_its_row(tmp_path):
     for _ in range(ROUNDS):
         row = random.choice([0, random.integers(len(DATA))])
         line, place = lines[row], random.integers(len(lines[row]))
-        line = line[:place] + bytes([random.choice(list(b',;\t"x -\0\xff\n\r|'))]) + line[place + 1 :]
+        line = line[:place] + bytes([random.choice(list(b',;\t"x \0\xff\n\r|'))]) + line[place + 1 :]
         result = attempt(tmp_path / "a.csv", b"\n".join([*lines[:row], line, *lines[row + 1 :]]))
         outcomes.add(result is None)
         if result and not result[0].warnings:
