@@ -2,13 +2,15 @@
 
 import re
 from collections.abc import Mapping
-from importlib import import_module
+from functools import cache
+from pkgutil import resolve_name
 from typing import Generic, TypeVar
 
 from ..errors import InputError, unknown_name
 from ..importing import user_class, user_classes
 
 Part = TypeVar("Part")
+_built_in_class = cache(resolve_name)  # it is looked up for every message
 
 
 class Registry(Generic[Part]):
@@ -38,8 +40,7 @@ class Registry(Generic[Part]):
         if not isinstance(name, str):
             raise unknown_name(self._kind, name, self.names())
         if name in self._built_in:
-            module, _, attribute = self._built_in[name].partition(":")
-            return getattr(import_module(module), attribute)
+            return _built_in_class(self._built_in[name])
         return user_class((self._kind, name), lambda: self._third_party(name))
 
     def _third_party(self, name: str) -> type[Part]:

@@ -7,7 +7,7 @@ from contextlib import suppress
 from dataclasses import replace
 from itertools import chain
 from time import perf_counter
-from typing import Any, Protocol, cast
+from typing import Any, Protocol
 
 from ...errors import RunError
 from ...messages import Message, Notice
@@ -63,7 +63,11 @@ class Node:
         self._turn, self._closing = threading.Lock(), threading.Lock()
         self._jobs: set[Entry] = set()
         self._last_size = self._input_size = 0
-        self._starved_at: Queue | InputSelector | None = None  # while the block waits for a message
+        self._input_ready: object = (
+            True  # while the block waits, something that is true once a message has come
+        )
+        self._ahead: Any = None
+        self._looks_ahead = block.shares_threads and bool(self._takes)
         self._stopped = self._open = self._exhausted = False
         self._counter = MessageCounter(block)
         self._stats = self._counter.stats
@@ -80,9 +84,8 @@ class Node:
 
     def ready(self) -> bool:
         """Say whether a step would get anywhere."""
-        if self._turn.locked() or self._stopped:  # first: the rest holds still only while the turn is free
-            return False
-        if self._starved_at is not None and not self._starved_at.has_message():
+        # The last look at the input counts: it holds still only while the turn is free.
+        if not self._input_ready or self._turn.locked() or self._stopped or not self._input_ready:
             return False
         if self._exhausted:
             return self._order.all_sent()
@@ -137,7 +140,8 @@ class Node:
             if job is None:
                 return
             self._jobs.add(entry := self._order.reserve())
-            self._stats.workers = max(self._stats.workers, len(self._jobs))
+            if len(self._jobs) > self._stats.workers:
+                self._stats.workers = len(self._jobs)
             self.backlog.add(size := self._input_size)  # a job keeps its input alive
         except BaseException:
             self._stopped = True  # before the turn is free, or the broken block would seem to have ended
@@ -154,20 +158,29 @@ class Node:
         self.backlog.remove(size)
 
     def _advance(self) -> Job | None:
-        """Send on the block's next item, or return it if it is a job."""
+        """Send on the block's next item, or return it if it is a job.
+
+        Most messages lead to one item. Fetching the next at once finds that out, where a further step would
+        wake another thread only to do so.
+        """
         if self._exhausted:
             self._end()
             return None
+        item, self._ahead = self._next_item() if self._ahead is None else self._ahead, None
+        if item is None or item is _END:
+            self._exhausted = item is _END
+            return None
+        if not (is_job := callable(item)):
+            self._order.put(item)
+        if self._looks_ahead:
+            self._ahead = self._next_item()
+        return item if is_job else None
+
+    def _next_item(self) -> Any:
         began = perf_counter()
         item = next(self._items, _END)
         self._count_time(began)
-        if callable(item):
-            return cast(Job, item)
-        if item is _END:
-            self._exhausted = True
-        elif item is not None:
-            self._order.put(item)
-        return None
+        return item
 
     def _end(self) -> None:
         for outlet in chain(*self.outlets.values()):
@@ -193,9 +206,9 @@ class Node:
 
     def _work(self, inlet: Queue) -> Generator[Any, None, None]:
         while True:
-            self._starved_at = inlet
+            self._input_ready = inlet.waiting
             yield None  # the next step comes only once a message has
-            self._starved_at = None
+            self._input_ready = True
             if (message := self._receive("")) is None:
                 return
             yield from items_of(self.block.work(message))
@@ -207,9 +220,9 @@ class Node:
             if (awaited := self.block.next_port()) is not None and awaited not in self.inlets:
                 raise RunError(f"its next_port() gave {awaited!r}, which is not one of its inputs")
             selector.wait_for(awaited)
-            self._starved_at = selector
+            self._input_ready = selector
             yield None
-            self._starved_at = None
+            self._input_ready = True
             if (message := self._receive(port := selector.choose())) is None:
                 selector.open.remove(port)
                 yield from items_of(self.block.finish_port(port))
@@ -218,8 +231,7 @@ class Node:
                 del message
 
     def _receive(self, port: str) -> Message | None:
-        message = self.inlets[port].receive()
-        self._input_size = 0 if message is None else message.nbytes
+        message, self._input_size = self.inlets[port].receive()
         if message is not None and not isinstance(message, self._takes[port]):
             raise RunError(f"it takes {self._takes[port].__name__}, but was given {type(message).__name__}")
         if message is not None and not self._gives:
@@ -229,7 +241,7 @@ class Node:
     def _send(self, item: Any) -> None:
         if self._stopped:
             raise Stopped
-        port, message = item if is_addressed(item) else ("", item)
+        port, message = item if type(item) is tuple and is_addressed(item) else ("", item)
         if isinstance(message, self._gives.get(port, ())):
             self._counter.count(port, message)
             self._last_size = size = message.nbytes

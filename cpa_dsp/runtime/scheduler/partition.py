@@ -18,7 +18,7 @@ from ..graph.spec import GraphOptions
 from ..outcome import BlockStats
 from .blas import one_blas_thread
 from .node import Node, usable_cores
-from .queues import Budget, Queue
+from .queues import Budget, InprocQueue, Queue
 from .thread_group import ThreadGroup
 
 TICK_SECONDS = 0.05
@@ -176,7 +176,8 @@ class Partition:
         node.coupled = coupled_ports(edges, name)
         group.add(node)
         for port in node.coupled:
-            node.inlets[port] = queue = Queue(self.context, limit, backlog, None if shares else group.wake)
+            queue = Queue(limit, backlog) if shares else InprocQueue(limit, backlog, self.context, group.wake)
+            node.inlets[port] = queue
             output = edges[endpoint(name, port)]
             if upstream := self.nodes.get(block_of(output)):
                 upstream.outlets[port_of(output)].append(queue)

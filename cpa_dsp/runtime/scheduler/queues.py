@@ -1,6 +1,7 @@
-"""Connections inside one process: ZeroMQ `inproc` carries a ticket for each message, which is not copied."""
+"""Connections inside one process. Messages pass by reference, and are never copied."""
 
 import threading
+from collections import deque
 from collections.abc import Callable
 from typing import Protocol
 
@@ -11,6 +12,9 @@ from ..failures import Stopped
 
 MAX_WAITING = 64
 """Messages on one connection, however small: well below ZeroMQ's high-water mark between processes."""
+
+Sized = tuple[Message | None, int]
+"""A message and its bytes. None is the end of the stream."""
 
 
 class Outlet(Protocol):
@@ -73,19 +77,47 @@ class Budget:
 
 
 class Queue:
-    """A block's input. `backlog` counts what waits anywhere behind the same source.
+    """A block's input, from a block that shares its threads and so never waits for room.
 
-    `on_sent` wakes the reader. With none, the sender shares the reader's threads, and never waits for room.
+    `backlog` counts what waits anywhere behind the same source.
+    """
+
+    def __init__(self, limit: int, backlog: Budget) -> None:
+        self.budget = Budget(limit)
+        self.waiting: deque[Sized] = deque()
+        self.on_received: Callable[[], None] | None = None
+        self._backlog = backlog
+
+    def send(self, message: Message | None, size: int) -> None:
+        self._backlog.add(size)
+        self.budget.add(size)
+        self.waiting.append((message, size))
+
+    def end(self) -> None:
+        self.send(None, 0)
+
+    def receive(self) -> Sized:
+        """Take the next message, once one is `waiting`."""
+        message, size = self.waiting.popleft()
+        self.budget.remove(size)
+        self._backlog.remove(size)
+        return message, size
+
+    def stop(self) -> None:
+        self.budget.stop()
+
+
+class InprocQueue(Queue):
+    """A block's input from other threads: ZeroMQ `inproc` carries a ticket for each message.
+
+    The sender waits for room, and `on_sent` wakes the reader.
     """
 
     def __init__(
-        self, context: zmq.Context, limit: int, backlog: Budget, on_sent: Callable[[], None] | None
+        self, limit: int, backlog: Budget, context: zmq.Context, on_sent: Callable[[], None]
     ) -> None:
-        self.budget = Budget(limit)
-        self.on_received: Callable[[], None] | None = None
-        self._backlog, self._on_sent = backlog, on_sent
-        self._messages: dict[bytes, tuple[Message | None, int]] = {}
-        self._sent = self._taken = 0
+        super().__init__(limit, backlog)
+        self._on_sent = on_sent
         self._writing, self._reading = threading.Lock(), threading.Lock()
         self._stopped = False
         self._reader, self._writer = context.socket(zmq.PAIR), context.socket(zmq.PAIR)
@@ -93,43 +125,30 @@ class Queue:
         self._reader.bind(f"inproc://{id(self)}")
         self._writer.connect(f"inproc://{id(self)}")
 
-    def has_message(self) -> bool:
-        return self._sent > self._taken
-
     def send(self, message: Message | None, size: int) -> None:
         self._backlog.add(size)
-        if self._on_sent:
-            self.budget.wait(size)
+        self.budget.wait(size)
         self.budget.add(size)
         with self._writing:
             if self._stopped:
                 raise Stopped
-            ticket = self._sent.to_bytes(8)
-            self._messages[ticket] = message, size
-            self._writer.send(ticket)
-            self._sent += 1
-        if self._on_sent:
-            self._on_sent()
+            self._writer.send(b"")
+            self.waiting.append((message, size))
+        self._on_sent()
 
-    def end(self) -> None:
-        self.send(None, 0)
-
-    def receive(self) -> Message | None:
-        """Take the next message, once there is one. None is the end of the stream."""
+    def receive(self) -> Sized:
         with self._reading:
             if self._stopped:
                 raise Stopped
-            message, size = self._messages.pop(self._reader.recv())
-            self._taken += 1
-        self.budget.remove(size)
-        self._backlog.remove(size)
+            self._reader.recv()
+        received = super().receive()
         if self.on_received is not None:
             self.on_received()
-        return message
+        return received
 
     def stop(self) -> None:
         """Make both ends raise `Stopped`, and close the sockets."""
-        self.budget.stop()
+        super().stop()
         with self._writing, self._reading:
             self._stopped = True
             self._writer.close(linger=0)

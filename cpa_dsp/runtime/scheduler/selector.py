@@ -24,12 +24,13 @@ class InputSelector:
         else:
             self._eligible = [port, *(other for other in self.open if other in self._coupled[port])]
 
-    def has_message(self) -> bool:
-        return any(self._queues[port].has_message() for port in self._eligible)
+    def __bool__(self) -> bool:
+        """Whether a message waits that may be read."""
+        return any(self._queues[port].waiting for port in self._eligible)
 
     def choose(self) -> str:
-        """Return an input that has a message, once `has_message` has said so."""
-        port = next(port for port in self._eligible if self._queues[port].has_message())
+        """Return an input that has a message, once there is one."""
+        port = next(port for port in self._eligible if self._queues[port].waiting)
         self.open.remove(port)
         self.open.append(port)
         return port
