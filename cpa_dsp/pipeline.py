@@ -91,6 +91,10 @@ def with_recording(
     if first_frame and not link.beacon_length and "tuner" not in graph.blocks:
         # Frames lie at known places, so skip ahead; one frame early, for the filters to settle.
         options["first_sample"] = min((first_frame - 1) * link.frame_samples, recording.span)
+    if link.waveform == "symbol" and not link.beacon_length:
+        # No filter needs its chunk to stay in the cache, and fewer messages mean less time in Python.
+        frames = 2 * recording.chunk_samples // link.frame_samples
+        options.setdefault("chunk_samples", frames * link.frame_samples or None)
     return graph.set("source", path=path, link=link.to_keys() | merge_keys(link_keys), **options)
 
 

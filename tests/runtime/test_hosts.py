@@ -21,6 +21,11 @@ from cpa_dsp.runtime.transport.wire import encode_header
 from tests.support.running import cpa_run, free_ports, wait_for, write_graph
 
 
+@pytest.fixture(autouse=True)
+def soon_said_to_wait(monkeypatch):
+    monkeypatch.setattr("cpa_dsp.runtime.processes.other_hosts._WAITING_SECONDS", (0.05, 30.0))
+
+
 @pytest.fixture
 def graph(tmp_path):
     ports = dict(zip(("radio", "server"), free_ports(2), strict=True))
@@ -159,11 +164,14 @@ def test_a_hole_in_the_sequence_ends_the_run(graph):
 
 def test_curve_turns_away_an_unknown_key_and_lets_in_a_listed_one(keyed, tmp_path):
     unlisted = with_key(keyed, "radio", tmp_path / "unlisted.key")
-    unlisted = assign(unlisted, f"hosts.radio.bind=tcp://127.0.0.1:{free_ports(1)[0]}")
-    with waiting(keyed, "server") as (run, _):
-        for _ in range(50):  # about one time in twenty, ZeroMQ gives the connection up for good
+
+    def try_ten_times(port):
+        for _ in range(10):  # about one time in twenty, ZeroMQ gives the connection up for good
             with pytest.raises(InputError, match="host 'server' turned this host away"):
-                unlisted.run(host="radio")
+                assign(unlisted, f"hosts.radio.bind=tcp://127.0.0.1:{port}").run(host="radio")
+
+    with waiting(keyed, "server") as (run, _), ThreadPoolExecutor(5) as pool:
+        list(pool.map(try_ten_times, free_ports(5)))
         assert run.outcome().notices["refused_keys"] >= 1
         keyed.run(host="radio")
     assert run.outcome().blocks["gain"].items == 200_000
