@@ -10,6 +10,7 @@ from types import NoneType
 from typing import Any, get_args
 
 from ..air.link import KEYS, Link, merge_keys
+from ..air.waveforms import WAVEFORMS
 from ..errors import InputError, unknown_name
 from ..simulation import Scenario
 from .point import Point
@@ -28,7 +29,8 @@ _TRUTHS = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0
 def parameters(point: Point) -> dict[str, Any]:
     """Return all that decides a point's frames, as plain values."""
     values = asdict(point.scenario.link) | vars(point.scenario) | vars(point)
-    return {name: str(values[name]) if isinstance(values[name], Path) else values[name] for name in _TYPES}
+    plain = {name: str(values[name]) if isinstance(values[name], Path) else values[name] for name in _TYPES}
+    return plain | dict(point.scenario.link.waveform_keys)
 
 
 def parse_axis(text: str) -> tuple[str, list[Any]]:
@@ -94,8 +96,10 @@ def grid_points(
     >>> [point.scenario.users for point in grid_points(link, {"users": [10, 20]})]
     [10, 20]
     """
-    for name in (fixed.keys() | axes.keys()) - _TYPES.keys():
-        raise unknown_name("parameter", name, _TYPES)
+    waveforms = axes.get("waveform") or [fixed.get("waveform") or "symbol"]
+    known = _TYPES.keys() | {key for name in waveforms for key in WAVEFORMS[name].keys}
+    for name in (fixed.keys() | axes.keys()) - known:
+        raise unknown_name("parameter", name, known)
     count = math.prod(map(len, axes.values()))
     if not 1 <= count <= MAX_POINTS:
         raise InputError(f"the grid has {count} points; it must have from 1 to {MAX_POINTS}")
@@ -111,10 +115,10 @@ def grid_points(
 
 
 def _point(fixed: Mapping[str, Any], varied: dict[str, Any], make_link: Callable[..., Link]) -> Point:
-    link = make_link(
-        merge_keys(*({key: layer[key] for key in KEYS if key in layer} for layer in (fixed, varied)))
-    )
-    values = {name: value for name, value in {**fixed, **varied}.items() if name not in KEYS}
+    others = _TYPES.keys() - set(KEYS)
+    layers = ({key: layer[key] for key in layer if key not in others} for layer in (fixed, varied))
+    link = make_link(merge_keys(*layers))
+    values = {name: value for name, value in {**fixed, **varied}.items() if name in others}
     receiver = {name: values.pop(name) for name in ("receiver", "effort") if name in values}
     if values.get("channel_file") is not None:
         values["channel_file"] = Path(values["channel_file"]).absolute()  # workers stand in other folders

@@ -65,7 +65,7 @@ def run_sweep(
     fixed = {
         name: value
         for name, value in described[points[0]].items()
-        if name not in varied and all(values[name] == value for values in described.values())
+        if name not in varied and all(values.get(name) == value for values in described.values())
     }
     settings = {"command": "sweep", "varied": sorted(varied), **fixed}
     with Journal(folder, settings, OUTPUTS, _DEFAULTS, on_notice) as journal:
@@ -83,7 +83,9 @@ def run_sweep(
 
 def _key(values: dict[str, Any], receiver_source: str) -> str:
     named = {
-        name: value for name, value in values.items() if name in _ALWAYS_IN_KEY or value != _DEFAULTS[name]
+        name: value
+        for name, value in values.items()
+        if name in _ALWAYS_IN_KEY or value != _DEFAULTS.get(name)
     }
     return hashlib.sha256((json.dumps(named, sort_keys=True) + receiver_source).encode()).hexdigest()[:16]
 

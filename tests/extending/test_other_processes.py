@@ -1,4 +1,4 @@
-"""A user's receiver and code in sweeps, in graph files, in the processes of blocks and on Dask workers."""
+"""A user's receiver, code and waveform in sweeps, in graph files, in other processes and on Dask workers."""
 
 import csv
 import importlib
@@ -12,6 +12,7 @@ from click.testing import CliRunner
 
 from cpa_dsp import Graph, InputError, Link, RunError, Scenario, decode, decode_graph, importing, read_packets
 from cpa_dsp.air.codes import CODES
+from cpa_dsp.air.waveforms import WAVEFORMS, register_waveform
 from cpa_dsp.cli.main import cpa
 from cpa_dsp.cluster import open_workers
 from cpa_dsp.cluster.decoding import offload_frames
@@ -25,6 +26,11 @@ class Faulty:
     def __init__(self, link): pass
     def decode(self, slots): return "nonsense"
 """
+WAVEFORM = """
+from cpa_dsp.air.waveforms import Symbol
+class Labelled(Symbol):
+    keys = {"slot_guard": 0, "label": 1}
+"""
 NAMED = "the receiver my_lab:Faulty returned a str; a FrameResult was expected"
 
 
@@ -32,11 +38,14 @@ NAMED = "the receiver my_lab:Faulty returned a str; a FrameResult was expected"
 def lab(tmp_path, monkeypatch):
     """A folder with my_lab.py and my_code.py, which nothing has imported yet."""
     (folder := tmp_path / "lab").mkdir()
-    (folder / "my_lab.py").write_text((ROOT / "docs/examples/zero_forcing.py").read_text() + FAULTY)
+    (folder / "my_lab.py").write_text(
+        (ROOT / "docs/examples/zero_forcing.py").read_text() + FAULTY + WAVEFORM
+    )
     shutil.copy(ROOT / "docs/examples/repetition_code.py", folder / "my_code.py")
     monkeypatch.setattr(sys, "path", sys.path.copy())
     monkeypatch.setattr(sys, "dont_write_bytecode", True)
     monkeypatch.setattr(CODES, "registered", {})
+    monkeypatch.setattr(WAVEFORMS, "registered", {})
     monkeypatch.setattr(sweep, "plot_sweep", lambda *_: None)
     monkeypatch.chdir(tmp_path)
     yield folder
@@ -81,15 +90,29 @@ def test_run_finds_it_beside_the_graph_file_and_names_it_from_another_process(la
         invoke("run", ROOT / "docs/examples/compare_receivers.toml", "--receiver", "paper")
 
 
-def simulator_in_a_process():
-    settings = {"link": KEYS | {"code": "repetition"}, "scenario": {"antennas": 2, "users": 2}}
+def simulator_in_a_process(**keys):
+    settings = {
+        "link": KEYS | keys | {"code": "repetition"},
+        "scenario": {"antennas": 2, "users": 2},
+    }
     return Graph().add("source", "cpa_blocks:Simulator", placement="process", **settings)
 
 
-def test_a_registered_code_reaches_a_blocks_process(lab):
+def test_a_registered_code_and_waveform_reach_a_blocks_process(lab):
     sys.path.append(str(lab))
     importlib.import_module("my_code")
-    assert {one.stream.link.rate for one in simulator_in_a_process().stream("source")} == {0.5}
+    register_waveform("labelled", importlib.import_module("my_lab").Labelled)
+    links = {one.stream.link for one in simulator_in_a_process(waveform="labelled", label=7).stream("source")}
+    assert [(link.rate, link.to_keys()["label"]) for link in links] == [(0.5, 7)]
+
+
+def test_a_sweep_tells_apart_the_values_of_a_waveforms_own_key(lab):
+    register_waveform("labelled", runpy.run_path(str(lab / "my_lab.py"))["Labelled"])
+    points = grid_points(KEYS | {"waveform": "labelled", "antennas": 8, "users": 2}, {"label": [1, 2]})
+    with open_workers(1) as workers:
+        for point in points:
+            run_sweep([point], ["label"], Stop(1), "out", workers)
+    assert len(Path("out/journal.jsonl").read_text().splitlines()) == 3
 
 
 def test_one_that_no_process_can_import_is_a_clear_error(lab):

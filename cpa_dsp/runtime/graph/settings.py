@@ -91,12 +91,18 @@ def convert(value: Any, annotation: Any, name: str, folder: Path = _HERE) -> Any
 
 def _convert_to(kind: Any, value: Any, folder: Path, strict: bool) -> Any:
     if isinstance(kind, type) and is_dataclass(kind) and isinstance(value, Mapping):
-        return Link.from_keys(value) if kind is Link else build(kind, value, folder)
+        return _link(dict(value)) if kind is Link else build(kind, value, folder)
     if isinstance(kind, type) and is_dataclass(kind) and isinstance(value, kind):
         return value
     if kind is str and isinstance(value, PathLike) and not strict:
         return str(value)
     return msgspec.convert(value, kind, strict=strict, dec_hook=partial(_convert_other, folder))
+
+
+def _link(keys: dict[str, Any]) -> Link:
+    """Take a link's keys, or its fields, which is how one reaches a block's process."""
+    own = msgspec.convert(keys.pop("waveform_keys", ()), list[tuple[str, Any]] | dict[str, Any])
+    return Link.from_keys(keys | dict(own))
 
 
 def _convert_other(folder: Path, kind: Any, value: Any) -> Any:
