@@ -25,6 +25,7 @@ _LINKS: dict[str, dict[str, Any]] = {
     "the receivers": {},
     "the convolutional code": {"code": "conv"},
     "the polar code": {"code": "polar"},
+    "a single replica": {"code": "conv", "replicas": 1},
     "the beacon search": {"beacon_length": 128},
     "the rrc front end": _RRC | {"beacon_length": 128},
     "rrc with no beacon": _RRC,

@@ -10,6 +10,10 @@ from ..air.codes.compiled import CompiledCode, compiled
 from ..air.link import OVERHEAD_BYTES, Link
 from ..air.symbols import pilot_book
 
+_CRC_BUDGET = 4294  # each passes wrongly with a chance of 2⁻³², so all of them with one below 10⁻⁶
+_BUDGET_PILOTS = 4096  # Δ·τ; a frame with more has a budget in proportion
+_MOST_FIRST_CHECKS = 32
+
 
 class Layout(NamedTuple):
     slots: int
@@ -24,6 +28,10 @@ class Layout(NamedTuple):
     """(τ, τ): S"""
     pulse_slope: np.ndarray
     """The derivative of the filtered pulse 1, 2, … symbols after its peak; empty with no pulse shaping."""
+    crc_budget: int
+    """The CRC checks that may fail in a frame."""
+    first_checks: int
+    """The most of them on each slot and pilot in the first pass."""
 
 
 def _pulse_slope(rolloff: float | None) -> np.ndarray:
@@ -39,6 +47,8 @@ def layout_of(link: Link) -> Layout:
 
 @lru_cache(maxsize=8)
 def _layout(link: Link, code: Code) -> Layout:
+    pilots = link.slots * link.pilots
+    budget = _CRC_BUDGET * max(pilots, _BUDGET_PILOTS) // _BUDGET_PILOTS
     return Layout(
         link.slots,
         link.slot_length,
@@ -49,4 +59,6 @@ def _layout(link: Link, code: Code) -> Layout:
         link.payload_bytes + OVERHEAD_BYTES,
         pilot_book(link.pilots),
         _pulse_slope(link.rolloff),
+        budget,
+        min(max(budget // 4 // pilots, 1), _MOST_FIRST_CHECKS),
     )

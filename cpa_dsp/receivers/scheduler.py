@@ -5,6 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from .first_pass import load_slot
+from .joint.detector import JointDetector
+from .joint.params import JOINT
 from .residual.frame import Frame
 from .sic.payload import filter_again
 from .subspace.candidates import CLEAR_SINR, Candidates, new_candidates, review
@@ -53,7 +55,45 @@ class SlotScheduler:
         self._frame.survey()
 
     def run_subspace(self) -> None:
-        """Pass quickly over the slots while that pays, then dig where it is most likely to."""
+        self.run_quick()
+        self.run_deep()
+
+    def run_quick(self) -> None:
+        """Pass quickly over the slots while that pays."""
+        self._quick_passes()
+        self._frame.survey()
+
+    def run_deep(self) -> None:
+        """Go on with joint detection, and then search the slots that are left one by one."""
+        frame, decoded = self._frame, self._decoded
+        while self._joint_may_pay() and self._detect_jointly():
+            self._quick_passes()
+        while not self._quick_passes():
+            self._dig()
+        if frame.signal.any() and (self._dug != decoded.known).any():
+            self._dig()
+        frame.survey()
+
+    def _joint_may_pay(self) -> bool:
+        frame = self._frame
+        return frame.undecoded_power().any() or (
+            not self._layout.code.transparent and frame.has_faint_users()
+        )
+
+    def _detect_jointly(self) -> bool:
+        frame, layout = self._frame, self._layout
+        if layout.code.transparent and layout.replicas == 1:
+            return False
+        if frame.samples.antennas > 2 * layout.length or frame.residual.damaged.all():
+            return False
+        detector = JointDetector(frame, JOINT, self._budget - self._visits)
+        thinned = detector.run()
+        self._visits += detector.visits
+        frame.survey()
+        return thinned
+
+    def _quick_passes(self) -> bool:
+        """Pass over the slots that have changed. Say whether that ended for want of any, not of yield."""
         frame, layout, decoded = self._frame, self._layout, self._decoded
         # After the first pass it is factoring a slot that costs most, so each sweep should make more of it.
         later = QUICK._replace(
@@ -66,10 +106,8 @@ class SlotScheduler:
             visits = quick_pass(layout, params, *state, slots, self._visited, self._noise, self._visits)
             self._visits += visits
             if decoded.used[0] - before < _QUICK_YIELD * visits:
-                self._dig()
-        if frame.signal.any() and (self._dug != decoded.known).any():
-            self._dig()
-        frame.survey()
+                return False
+        return True
 
     def _next_pass(self) -> np.ndarray:
         """Return the slots that may hold signal and have changed since their last visit, lightest first."""

@@ -7,8 +7,8 @@ from ..layout import Layout
 from ..sic.burst_model import refine_offsets
 from ..sic.decoded import DecodedPackets
 from ..subspace.compression import noise_bound
-from .noise_tests import channels_differ, is_crowded
-from .slots import new_residual, noise_floor, survey, undecoded_power
+from .noise_tests import beyond_chance, channels_differ, is_crowded
+from .slots import IMPERFECTION, new_residual, noise_floor, survey, undecoded_power
 
 _POLISHES = 3
 _PROBED_SLOTS, _PROBED_ANTENNAS = 8, 32
@@ -56,6 +56,16 @@ class Frame:
         if not (crowded or self.signal.any()):
             return np.zeros(self.layout.slots)
         return undecoded_power(self.residual, self.signal, self.noise(), crowded)
+
+    def has_faint_users(self) -> bool:
+        """Say whether a pilot stands above the rest beyond chance: a user may be too faint for a survey."""
+        residual, antennas = self.residual, self.samples.antennas
+        whole = ~residual.damaged
+        levels = residual.pilot_level[whole] - IMPERFECTION * residual.found[whole, None]
+        if not levels.size:
+            return False
+        typical = residual.pilot_level[whole].mean()
+        return bool(typical > 0 and beyond_chance(2 * antennas * levels.max() / typical, 2.0 * antennas, 4.0))
 
     def polish(self) -> None:
         """Where little is left in a slot, see that it is not for want of refining its users' offsets."""

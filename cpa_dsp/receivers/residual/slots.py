@@ -148,11 +148,13 @@ def _lowest_cluster(levels: np.ndarray, least: int, width: float) -> float:
     return total / max(count, 1)
 
 
-def noise_floor(levels: np.ndarray, antennas: int) -> float:
-    """Estimate σ² as the mean of the lowest cluster of pilot levels: the pilots that nobody is on."""
-    return _lowest_cluster(
-        np.sort(levels, axis=None), int(levels.size * (0.01 + 0.2 / antennas)), 1 + 3 / antennas**0.5
-    )
+def noise_floor(levels: np.ndarray, antennas: int, least: int | None = None) -> float:
+    """Estimate σ² as the mean of the lowest cluster of pilot levels: the pilots that nobody is on.
+
+    The cluster has more than `least` levels: by default, enough that a few chance lows do not make one.
+    """
+    least = int(levels.size * (0.01 + 0.2 / antennas)) if least is None else least
+    return _lowest_cluster(np.sort(levels, axis=None), least, 1 + 3 / antennas**0.5)
 
 
 def undecoded_power(residual: Residual, signal: np.ndarray, noise: float, crowded: bool) -> np.ndarray:

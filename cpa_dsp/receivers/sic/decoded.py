@@ -8,10 +8,12 @@ from ..._kernels.jit import kernel
 from ..._kernels.vectors import assign, energy
 from ...air.packet import seed_of
 from ...air.schedule import choose_slots
+from ..decision import SHORT_LIST, check_guesses, expected_errors, fits_schedule
 from ..layout import Layout
 
 SLOT, PILOT, ROUND = range(3)
-CARRIER, DELAY = range(2)
+CARRIER, DELAY, DEROTATION = range(3)
+_SYNDROMES = 4093  # a prime near the budget; a syndrome that is overwritten merely counts again
 
 
 class DecodedPackets(NamedTuple):
@@ -23,7 +25,8 @@ class DecodedPackets(NamedTuple):
     """(capacity, 3): the SLOT, PILOT and ROUND that gave each"""
     sinr: np.ndarray
     offsets: np.ndarray
-    """(capacity, 2): each user's CARRIER offset in radians a symbol, and DELAY in symbols"""
+    """(capacity, 3): each user's CARRIER offset in radians a symbol, its DELAY in symbols, and the
+    DEROTATION: the carrier offset that was taken out of its `symbols`"""
     offset_checks: np.ndarray
     """(2,): how many times a user's offsets were checked, and how many times they moved"""
     symbols: np.ndarray
@@ -34,6 +37,10 @@ class DecodedPackets(NamedTuple):
     """(Δ, L): their rows"""
     table: np.ndarray
     """A hash table of rows, by seed; −1 where free"""
+    failed_checks: np.ndarray
+    """(1,): the CRC checks that have failed"""
+    syndromes: np.ndarray
+    """A hash table of what they gave"""
 
 
 def no_packets(layout: Layout, antennas: int, keep_symbols: bool) -> DecodedPackets:
@@ -43,13 +50,39 @@ def no_packets(layout: Layout, antennas: int, keep_symbols: bool) -> DecodedPack
         np.empty((capacity, layout.packet_bytes), np.uint8),
         np.empty((capacity, 3), np.int64),
         np.empty(capacity, np.float32),
-        np.empty((capacity, 2)),
+        np.empty((capacity, 3)),
         np.zeros(2, np.int64),
         np.empty((capacity * keep_symbols, layout.length - layout.pilots), np.complex64),
         np.zeros(layout.slots, np.int64),
         np.empty((layout.slots, layout.length), np.int32),
         np.full(2 * capacity + 1, -1, np.int32),
+        np.zeros(1, np.int64),
+        np.zeros(_SYNDROMES, np.int32),
     )
+
+
+@kernel
+def attempt(
+    layout: Layout,
+    decoded: DecodedPackets,
+    symbols: np.ndarray,
+    slot: int,
+    pilot: int | np.int64,
+    packet: np.ndarray,
+    list_size: int | np.int64,
+) -> bool:
+    """Decode `symbols` (D,) into `packet` within the frame's CRC budget, and say whether to believe it.
+
+    The budget tapers: as it is spent, less of a list is checked, and an uncoded word must look cleaner.
+    """
+    left = layout.crc_budget - decoded.failed_checks[0]
+    share = left / layout.crc_budget
+    if left <= 0 or (layout.code.transparent and share < 0.75 and expected_errors(symbols) > 5 * share**2):
+        return False
+    most = min(max(int(list_size * share**2 / 2), 1), left // 8 + 1)
+    believed, failed = check_guesses(layout, symbols, slot, pilot, packet, list_size, most, decoded.syndromes)
+    decoded.failed_checks[0] += failed
+    return believed
 
 
 @kernel
@@ -85,7 +118,7 @@ def record(
         decoded.packets[row, i] = packet[i]
     decoded.origin[row, SLOT], decoded.origin[row, PILOT], decoded.origin[row, ROUND] = origin
     decoded.sinr[row] = sinr
-    decoded.offsets[row, CARRIER] = decoded.offsets[row, DELAY] = 0.0
+    decoded.offsets[row, CARRIER] = decoded.offsets[row, DELAY] = decoded.offsets[row, DEROTATION] = 0.0
     if len(decoded.symbols):
         assign(decoded.symbols[row], symbols, (len(symbols) * (1 + 1 / sinr) / energy(symbols)) ** 0.5)
     for slot in choose_slots(seed_of(packet), layout.slots, layout.replicas, layout.activity):
@@ -110,6 +143,11 @@ def record_first_pass(
             if valid[slot, j]:
                 origin = (slot, j, np.int64(0))
                 record(layout, decoded, packets[slot, j], origin, np.float64(sinr[slot, j]), symbols[slot, j])
+            if layout.code.transparent:
+                failed = not valid[slot, j] and fits_schedule(layout, packets[slot, j], slot, j)
+                decoded.failed_checks[0] += failed
+            elif fits_schedule(layout, packets[slot, j], slot, j):  # its list may have been checked in full
+                decoded.failed_checks[0] += min(layout.first_checks, SHORT_LIST) - valid[slot, j]
 
 
 @kernel

@@ -12,9 +12,9 @@ from ..._kernels.vectors import add, assign, real_dot
 from ...air.codes.compiled import modulate
 from ...air.packet import seed_of
 from ...air.schedule import choose_slots, pilot_in_slot
-from ..decision import decide, measure_sinr
+from ..decision import SHORT_LIST, measure_sinr
 from ..layout import Layout
-from .decoded import PILOT, SLOT, DecodedPackets, record
+from .decoded import PILOT, SLOT, DecodedPackets, attempt, record
 
 
 @kernel
@@ -45,7 +45,9 @@ def cancel(layout: Layout, decoded: DecodedPackets, filtered: np.ndarray, power:
         cancelled = decoded.used[0]
         for slot in range(layout.slots):
             for j in range(layout.pilots):
-                if changed[slot, j] and decide(layout, symbols[slot, j], slot, j, packet):
+                if changed[slot, j] and attempt(
+                    layout, decoded, symbols[slot, j], slot, j, packet, SHORT_LIST
+                ):
                     sinr = measure_sinr(layout, symbols[slot, j], packet)
                     record(layout, decoded, packet, (slot, j, rounds), sinr, symbols[slot, j])
                 changed[slot, j] = False

@@ -11,10 +11,10 @@ from ..._kernels.blas import ADJOINT, AS_IS, CONJUGATE, PLAIN, multiply, multipl
 from ..._kernels.jit import kernel
 from ..._kernels.shuffles import transpose
 from ..._kernels.vectors import add, assign, real_dot
-from ..decision import decide, measure_sinr
+from ..decision import SHORT_LIST, measure_sinr
 from ..layout import Layout
 from .burst_model import known_basis, project_out
-from .decoded import DecodedPackets, next_round, record
+from .decoded import DecodedPackets, attempt, next_round, record
 
 _RESTORATIONS = 2
 
@@ -72,12 +72,12 @@ def filter_again(
     filtered = _filter(layout, received, pilots)
     bursts, done = filtered.copy(), np.zeros(len(pilots), np.bool_)
     packet, sic_round = np.empty(layout.packet_bytes, np.uint8), next_round(decoded, slot)
-    for attempt in range(1 + _RESTORATIONS * (len(basis) > 0)):
-        if attempt:
+    for restorations in range(1 + _RESTORATIONS * (len(basis) > 0)):
+        if restorations:
             _restore(layout, basis, filtered, pilots, bursts)
         for i in range(len(pilots)):
             symbols = bursts[i][layout.pilots :]
-            if not done[i] and decide(layout, symbols, slot, pilots[i], packet):
+            if not done[i] and attempt(layout, decoded, symbols, slot, pilots[i], packet, SHORT_LIST):
                 done[i] = True
                 origin = (slot, pilots[i], sic_round)
                 record(layout, decoded, packet, origin, measure_sinr(layout, symbols, packet), symbols)

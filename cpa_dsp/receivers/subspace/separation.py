@@ -16,10 +16,10 @@ from ..._kernels.vectors import add, assign, rescale, turn
 from ...air.codes.compiled import modulate
 from ...air.packet import seed_of
 from ...air.schedule import pilot_in_slot
-from ..decision import ANY_PILOT, decide, measure_sinr
+from ..decision import ANY_PILOT, SHORT_LIST, fits_schedule, measure_sinr
 from ..layout import Layout
 from ..sic.burst_model import known_bursts
-from ..sic.decoded import CARRIER, DecodedPackets, next_round, record
+from ..sic.decoded import CARRIER, DEROTATION, DecodedPackets, attempt, next_round, record
 from .candidates import CLEAR_SINR, FREE, SEARCHING, SOFT, Candidates, rows_from, start_searching
 from .denoise import bayes_sharpness, blind_sinr, coarse_drift, normalise, phase_drift, soft_symbols
 from .rowspace import RowSpace, project, row_space
@@ -150,26 +150,32 @@ def _harvest(
     A good one that fails to the `last` may have strayed to a user of another pilot, whose phase is not
     its own: it is tried in all four.
     """
-    packet, hopeless = (
-        np.empty(layout.packet_bytes, np.uint8),
-        _HOPELESS_SINR if layout.code.transparent else 0.0,
-    )
+    packet, code = np.empty(layout.packet_bytes, np.uint8), layout.code
+    hopeless = _HOPELESS_SINR if code.transparent else 0.0
+    least = code.least_sinr if code.list_decode and not last else hopeless  # a list is dear
     for row in rows_from(candidates, SEARCHING):
         estimate, sinr, carrier = candidates.estimate[row], candidates.sinr[row], candidates.carrier[row]
         strayed = last and sinr > hopeless + 3
-        for _ in range(4 if strayed else sinr >= hopeless):
-            if decide(layout, estimate, slot, ANY_PILOT if strayed else candidates.pilot[row], packet):
+        for _ in range(4 if strayed else sinr >= least):
+            pilot = ANY_PILOT if strayed else candidates.pilot[row]
+            if attempt(layout, decoded, estimate, slot, pilot, packet, SHORT_LIST):
                 origin = (slot, pilot_in_slot(seed_of(packet), slot, layout.pilots), sic_round)
                 new = record(
                     layout, decoded, packet, origin, measure_sinr(layout, estimate, packet), estimate
                 )
-                if new and abs(carrier) * layout.length > 0.5:  # less may be chance; the residual will tell
-                    decoded.offsets[decoded.used[0] - 1, CARRIER] = carrier
+                if new:  # a small offset may be chance; the residual will tell
+                    offsets = decoded.offsets[decoded.used[0] - 1]
+                    offsets[CARRIER], offsets[DEROTATION] = (
+                        carrier * (abs(carrier) * layout.length > 0.5),
+                        carrier,
+                    )
                 candidates.state[row] = FREE
                 break
             if strayed:
                 turn(estimate, np.pi / 2, 0.0)
-            elif not layout.code.transparent:
+            elif not code.transparent and (
+                not code.list_decode or fits_schedule(layout, packet, slot, pilot)
+            ):
                 modulate(layout.code, packet, candidates.prior[row])
                 rescale(candidates.prior[row], _FEEDBACK)
 
