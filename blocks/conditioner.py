@@ -1,15 +1,17 @@
 """Mending an imperfect array's samples."""
 
+import math
 from collections.abc import Iterable
 from functools import partial
 
+from cpa_dsp.errors import InputError
 from cpa_dsp.frontend.conditioning.stream import Conditioning, Piece
 from cpa_dsp.messages import Notice, Samples, Stream
 from cpa_dsp.runtime.block import Block, Output
 
 
 class Conditioner(Block):
-    """Removes DC, levels the gains, and names faulty antennas and non-finite samples and makes them harmless.
+    """Removes interferers and DC, levels the gains, and makes faulty antennas and NaN harmless, naming each.
 
     It corrects only what is statistically significant, so a healthy stream passes through untouched.
     """
@@ -20,6 +22,14 @@ class Conditioner(Block):
 
     level_gains: bool = True
     """Turn it off for a calibrated array, whose noise is level already and whose powers differ by signal."""
+    suppress_interference: bool = True
+    """Notch tones and null wideband interferers. It needs the stream's link, to tell them from users."""
+    link_rate: float | None = None
+    """The `sample_rate` of a Tuner that follows, if any: it sets how long a slot is here."""
+
+    def check(self) -> None:
+        if self.link_rate is not None and not 0 < self.link_rate < math.inf:
+            raise InputError(f"link_rate must be above 0, not {self.link_rate}")
 
     def start(self) -> None:
         self._conditioning: Conditioning | None = None
@@ -27,7 +37,9 @@ class Conditioner(Block):
     def work(self, message: Samples) -> Output:
         if self._conditioning is None:
             self._stream = message.stream
-            self._conditioning = Conditioning(message.stream.antennas, message.stream.link, self.level_gains)
+            self._conditioning = Conditioning(
+                message.stream, self.level_gains, self.suppress_interference, self.link_rate
+            )
         return self._send(self._conditioning.push(message.start, message.data))
 
     def finish(self) -> Output:
@@ -37,7 +49,7 @@ class Conditioner(Block):
         for item in found:
             if isinstance(item, Notice):
                 yield item
-            elif item.correction is None:
+            elif item.is_ready:
                 yield from _samples(self._stream, item)
             else:
                 yield partial(_samples, self._stream, item)

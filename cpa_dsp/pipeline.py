@@ -62,7 +62,7 @@ def receiver_graph(
         .set("canceller", receiver=receiver, effort=effort)
     )
     if link_rate is not None or shift:
-        graph = graph.insert(
+        graph = graph.set("conditioner", link_rate=link_rate).insert(
             "tuner", "cpa_blocks:Tuner", after="conditioner", sample_rate=link_rate, shift=shift
         )
     for name in graph.blocks.keys() & {*_COMPUTING, "tuner"} if workers is not None else ():

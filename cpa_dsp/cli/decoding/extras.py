@@ -9,6 +9,7 @@ from typing import Any
 from ...errors import InputError
 from ...files.output import check_output
 from ...files.packet_file import read_packets
+from ...frontend.interference.wording import TOTAL, Interferers
 from ...messages import Notice, Packets
 from ...recordings import AnnotationWriter, Recording
 from ...runtime import Graph, Outcome
@@ -32,7 +33,8 @@ class Extras:
     def __init__(self, graph: Graph, first_frame: int, stop_frame: int | None) -> None:
         self._graph, self._frames = graph, (first_frame, stop_frame)
         self._taps: dict[str, list[Callable[[Any], object]]] = defaultdict(list)
-        self._on_notice: Callable[[Notice], object] | None = None
+        self._interferers = Interferers()
+        self._on_notice: list[Callable[[Notice], object]] = [self._interferers.add_notice]
         self._endings: list[Callable[[Outcome], None]] = []
         self._score: Score | None = None
         self._finished_frames = self._lowered_frames = 0
@@ -63,7 +65,7 @@ class Extras:
         self._taps["source"].append(report.add_samples)
         self._taps["demodulator"].append(report.add_decisions)
         self._taps["canceller"].append(report.add_packets)
-        self._on_notice = report.add_notice
+        self._on_notice.append(report.add_notice)
 
         def write(outcome: Outcome) -> None:
             if has_compiled():
@@ -75,7 +77,8 @@ class Extras:
 
     def run(self) -> None:
         taps = {name: partial(_call_each, callbacks) for name, callbacks in self._taps.items()}
-        run_graph(self._graph, taps=taps, on_notice=self._on_notice, at_end=self._conclude)
+        on_notice = partial(_call_each, self._on_notice)
+        run_graph(self._graph, taps=taps, on_notice=on_notice, unsaid={TOTAL}, at_end=self._conclude)
 
     def _note_frames(self, message: Packets) -> None:
         if message.finished:
@@ -92,6 +95,8 @@ class Extras:
 
     def _conclude(self, outcome: Outcome) -> None:
         say(summary_text(outcome))
+        for description in self._interferers.descriptions():
+            say(f"interference suppressed: {description}")
         losses = [
             counted(count, noun) for topic, noun in _LOSSES.items() if (count := outcome.notices.get(topic))
         ]

@@ -6,11 +6,13 @@ from typing import NamedTuple
 import numpy as np
 
 from ...messages import Notice
+from ..interference.nulls import null_basis, project_out
 from .health import Fault, find_faults
 from .levels import DcEstimate, GainEstimate
 
 _FEWEST_ROWS = 32
 _GLITCH = 0.3  # of an antenna's energy, in one sample
+_SPARED = 0.3  # of an antenna's power, left by the nulls
 _PROBATION = 8  # windows without its fault before a muted antenna is heard again
 
 
@@ -33,23 +35,44 @@ class Monitor:
         self._muted_for = np.zeros(antennas, int)
         self._told: set[object] = set()
 
-    def examine(self, rows: np.ndarray, sample: int) -> Iterator[Notice]:
-        """Take samples (n, M) complex64 from the window that begins at index `sample`."""
+    def examine(
+        self, rows: np.ndarray, sample: int, cleaned: np.ndarray | None, directions: np.ndarray | None
+    ) -> Iterator[Notice]:
+        """Take samples (n, M) complex64 from the window that begins at index `sample`.
+
+        Faults show in the samples as they came. DC and gains are judged without the interferers: from the
+        same rows `cleaned` of their tones, and with `directions` nulled.
+        """
         rows, lost = _fill_in(rows)
         if len(rows) < _FEWEST_ROWS:
             return
         centred, mean, power = _standardise(rows)
+        raw, is_spared = (rows, mean, power), np.ones(len(power), bool)
+        if cleaned is not None:
+            centred, mean, power, is_spared = self._without_interferers(_fill_in(cleaned)[0], directions)
         self._dc.update(centred, mean, power)
         if (worth := _independent_rows(centred)) >= _FEWEST_ROWS:
-            faults = [fault for fault in find_faults(rows, mean, power) if not lost[fault.antenna]]
+            faults = [fault for fault in find_faults(*raw) if not lost[fault.antenna]]
             self._muted_for = np.maximum(self._muted_for - 1, 0)
             self._muted_for[[fault.antenna for fault in faults if fault.mute]] = _PROBATION
             has_glitch = np.abs(centred).max(axis=0) ** 2 > _GLITCH * len(rows)
-            self._gain.update(centred, power, (power > 0) & (self._muted_for == 0) & ~has_glitch, worth)
+            usable = (power > 0) & (self._muted_for == 0) & ~has_glitch & is_spared
+            self._gain.update(centred, power, usable, worth)
             for antenna in np.flatnonzero(self._gain.deaf).tolist():
                 faults.append(Fault(antenna, "dead", "is dead: it is far weaker than the others", True))
             yield from self._warnings(faults, sample)
         yield from self._correct()
+
+    def _without_interferers(self, rows: np.ndarray, directions: np.ndarray | None) -> tuple[np.ndarray, ...]:
+        """Return what `_standardise` does, and the antennas of which the nulls leave enough to judge."""
+        if directions is None:
+            return *_standardise(rows), np.ones(rows.shape[1], bool)
+        gains = np.exp(-self._gain.levels / 2)
+        basis, levelled = null_basis(directions, gains), rows * gains.astype(np.float32)
+        project_out(levelled, basis)
+        centred, mean, power = _standardise(levelled)
+        left = 1 - np.sum(np.abs(basis) ** 2, axis=0)
+        return centred, mean / gains, power / gains**2 / np.maximum(left, _SPARED), left > _SPARED
 
     def _warnings(self, faults: list[Fault], sample: int) -> Iterator[Notice]:
         for fault in faults:
