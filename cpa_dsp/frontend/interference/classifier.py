@@ -10,7 +10,7 @@ import numpy as np
 from .scales import LinkScales
 
 _CELL = 16  # independent samples in each cell of the envelope
-_ON, _FULLY_ON = 0.35, 0.65  # of the typical level; a steady signal's cells hardly ever span both
+_OFF, _ON, _FULLY_ON = 0.22, 0.35, 0.65  # of the typical level; a steady signal's cells seldom span them
 _QPSK_KURTOSIS, _GAUSSIAN_KURTOSIS, _SPIKY_KURTOSIS = 1.6, 2.0, 2.7  # E|x|⁴/(E|x|²)²
 _SINUSOID = 0.6  # the coherence of a tone's second difference in phase, 6 dB above its background
 _FEWEST_SAMPLES = 192  # independent ones; from fewer, separation can make any shape
@@ -81,11 +81,11 @@ class Signal:
         energies = energy[stops] - energy[starts]
         is_burst = (lengths + 1) * self._cells.shape[1] < 0.8 * self._scales.slot
         is_burst &= (energies > _FULLY_ON * lengths) & (starts > 0) & (stops < len(self._is_on))
-        return bool(
-            is_burst.sum() >= 2 + len(self._samples) / self._scales.frame
-            and energies[is_burst].sum() > 0.4 * energy[-1]
-            and self._could_be_foreign
-        )
+        if is_burst.sum() < 2 + len(self._samples) / self._scales.frame:
+            return False
+        beside = self._levels.take(np.r_[starts[is_burst] - 2, stops[is_burst] + 1], mode="clip")
+        is_gated = energies[is_burst].sum() > 0.4 * energy[-1] and np.median(beside) < _OFF
+        return bool(is_gated and self._could_be_foreign)
 
     @property
     def is_lasting_noise(self) -> bool:
