@@ -13,6 +13,7 @@ from ..transmitter.mixer import Mixer
 from .fading import complex_normal, phasors
 from .faults import ArrayFaults
 from .frame import Arrivals, Traffic, beacon_arrivals, draw_traffic, slot_arrivals
+from .interferers import Interferers
 from .propagation import Propagation
 from .scenario import Draw, Scenario
 
@@ -107,6 +108,7 @@ class _Array:
         self.stretch = 1 + scenario.clock_ppm * 1e-6
         self._scenario = scenario
         self._faults = ArrayFaults(scenario)
+        self._interferers = Interferers(scenario)
         self._mixer = Mixer(scenario.antennas)
         self._propagation = Propagation(scenario, self._faults.skews, self.stretch)
         self.reach = self._propagation.reach
@@ -126,6 +128,7 @@ class _Array:
             if scenario.carrier_offset:
                 symbols = (start + np.arange(count)) / (link.modem.offset_unit * self.stretch)
                 samples *= phasors(scenario.carrier_offset * symbols)[:, None]
+            self._interferers.add(start, samples)
             if scenario.noise_power:
                 samples += complex_normal(self._noise, samples.shape, scenario.noise_power)
             self._faults.apply(samples)

@@ -3,6 +3,7 @@
 import numpy as np
 
 from .fading import phasors
+from .interferers import interference_power
 from .scenario import Draw, Scenario
 
 _ADC_HEADROOM = 4.0
@@ -44,4 +45,5 @@ class ArrayFaults:
         spread = scenario.near_far_db * np.log(10) / 10
         user_power = np.sinh(spread) / spread if spread else 1.0
         signal = max(scenario.users * activity, 1) * user_power * link.modem.occupancy
+        signal += interference_power(scenario)
         return float((signal + scenario.noise_power) * self.gains.max() ** 2 + scenario.dc**2)

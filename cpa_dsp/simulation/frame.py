@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -15,6 +16,7 @@ from ..errors import InputError
 from ..packets import Packet
 from .fading import Fading, complex_normal
 from .multipath import Paths, draw_paths
+from .radios import Radios
 from .scenario import Draw, Scenario
 
 
@@ -123,13 +125,15 @@ def slot_arrivals(scenario: Scenario, traffic: Traffic) -> Iterator[Arrivals]:
         every_path.gains[:] *= users.amplitudes[:, None, None]
     else:
         fading = Fading(scenario, scenario.users, generator)
+    radios = Radios(scenario, traffic.frame, users.offsets) if scenario.has_radios else None
     for slot, (active, symbols) in enumerate(traffic.bursts()):
         paths = every_path.of(active) if scenario.has_paths else None
         channels = (
             paths.gains.sum(axis=1) if paths else fading.next_slot(active) * users.amplitudes[active, None]
         )
         offsets = users.offsets[active] if scenario.user_offset else None
-        yield Arrivals(slot, symbols, channels, users.delays[active], offsets, paths)
+        distort = partial(radios.distort, active, slot) if radios else None
+        yield Arrivals(slot, symbols, channels, users.delays[active], offsets, paths, distort)
 
 
 def simulate_frame(scenario: Scenario, frame: int = 0, *, keep_channels: bool = False) -> SimulatedFrame:

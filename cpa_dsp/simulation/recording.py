@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import replace
+from dataclasses import fields, replace
 from os import PathLike
 from pathlib import Path
 
@@ -97,12 +97,9 @@ def _peak(samples: np.ndarray) -> float:
 
 
 def _describe(scenario: Scenario) -> str:
-    settings = {name: value for name, value in vars(scenario).items() if value and name != "link"}
-    settings |= {"users": scenario.users, "snr_db": scenario.snr_db, "seed": scenario.seed}
-    if not scenario.has_paths or scenario.channel_file:
-        del settings["delay_profile"]
+    changed = (field.name for field in fields(scenario)[1:] if getattr(scenario, field.name) != field.default)
+    shown = {"antennas", "users", "snr_db", "frames", "seed", *changed}
+    settings = {name: value for name, value in vars(scenario).items() if name in shown}
     if scenario.channel_file:
         settings["channel_file"] = scenario.channel_file.name
-    if scenario.rician_db is not None:
-        settings["rician_db"] = scenario.rician_db
     return "Simulated by cpa-dsp: " + ", ".join(f"{name} {value}" for name, value in settings.items())

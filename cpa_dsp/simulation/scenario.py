@@ -26,6 +26,10 @@ _WHOLE_NUMBERS = {
     "silence": (0, 1 << 32),
     "dead_antennas": (0, MAX_ANTENNAS),
     "adc_bits": (1, 24),
+    "interferers": (1, 16),
+    "interference_start": (0, 1 << 48),
+    "spur_antennas": (1, MAX_ANTENNAS),
+    "wideband_burst": (2, 1 << 32),
 }
 _REAL_NUMBERS = {
     "snr_db": (-100, math.inf),
@@ -42,15 +46,35 @@ _REAL_NUMBERS = {
     "delay_spread": (0, 4096),
     "doppler": (0, 0.5),
     "sample_rate": (1e-3, 1e12),
+    "tone_db": (-100, 100),
+    "tone_frequency": (-0.5, 0.5),
+    "tone_drift": (-1, 1),
+    "spur_db": (-100, 100),
+    "wideband_db": (-100, 100),
+    "wideband_duty": (1e-6, 1),
+    "wideband_bandwidth": (1e-3, 1),
+    "phase_noise_deg": (0, 360),
+    "iq_image_db": (-100, 0),
+    "carrier_leak_db": (-100, 20),
+    "backoff_db": (-20, 100),
 }
-_OPTIONAL = ("rician_db", "adc_bits", "sample_rate")
+_NEEDS_LEVEL = {
+    "tone_frequency": ("tone_db",),
+    "tone_drift": ("tone_db",),
+    "spur_antennas": ("spur_db",),
+    "wideband_duty": ("wideband_db",),
+    "wideband_burst": ("wideband_db",),
+    "wideband_bandwidth": ("wideband_db",),
+    "interferers": ("tone_db", "wideband_db"),
+    "interference_start": ("tone_db", "spur_db", "wideband_db"),
+}
 _FREQUENCIES = ("user_offset", "carrier_offset", "doppler")
 
 
 class Draw(IntEnum):
     """The things drawn at random. Each has its own generator, so no option changes what another draws."""
 
-    PACKETS, USERS, FADING, NOISE, BEACON, SILENCE, ARRAY = range(7)
+    PACKETS, USERS, FADING, NOISE, BEACON, SILENCE, ARRAY, INTERFERERS, RADIOS = range(9)
 
 
 @dataclass(frozen=True)
@@ -115,6 +139,38 @@ class Scenario:
     sample_rate: float | None = None
     """In hertz, for a `channel_file` of paths, whose delays are in seconds."""
 
+    tone_db: float | None = None
+    """A tone's level. An interferer's level is its power in the link's band while on, over the beacon's."""
+    tone_frequency: float | None = None
+    """The first tone's, in cycles a sample. None draws it within the link's band."""
+    tone_drift: float = 0.0
+    """How far each tone's frequency moves in a frame, in cycles a sample."""
+    spur_db: float | None = None
+    """The level of a receiver's own spur, on the antenna that has it."""
+    spur_antennas: int = 1
+    """This many antennas have a spur, each at a frequency of its own."""
+    wideband_db: float | None = None
+    """The level of bursts of Gaussian noise."""
+    wideband_duty: float = 1 / 3
+    """The share of the time that they are on."""
+    wideband_burst: int | None = None
+    """Their mean length in samples. None is a quarter of a slot."""
+    wideband_bandwidth: float = 1.0
+    """The share of the sampled band that they fill, about its centre."""
+    interferers: int = 1
+    """This many tones and this many wideband senders, each from a direction of its own."""
+    interference_start: int = 0
+    """The sample at which tones, spurs and bursts begin."""
+
+    phase_noise_deg: float = 0.0
+    """The rms change of a user's phase over a slot."""
+    iq_image_db: float | None = None
+    """The image that a user's I/Q imbalance makes, relative to its signal."""
+    carrier_leak_db: float | None = None
+    """A user's unmodulated carrier, relative to its signal."""
+    backoff_db: float | None = None
+    """How far a user's mean power lies below its amplifier's saturation. None is linear."""
+
     def __post_init__(self) -> None:
         self._check_numbers()
         link = self.link
@@ -128,6 +184,10 @@ class Scenario:
             raise InputError(f"fixed_channels must be true or false, not {self.fixed_channels!r}")
         if self.dead_antennas >= self.antennas:
             raise InputError(f"dead_antennas ({self.dead_antennas}) must be below antennas ({self.antennas})")
+        if self.spur_antennas > self.antennas:
+            raise InputError(
+                f"spur_antennas ({self.spur_antennas}) must not exceed antennas ({self.antennas})"
+            )
         if self.silence and not link.beacon_length:
             raise InputError("frames with no beacon lie back to back; give a beacon_length, or no silence")
         if self.channel_file is not None:
@@ -167,7 +227,7 @@ class Scenario:
     def _check_numbers(self) -> None:
         for name, (low, high) in (_WHOLE_NUMBERS | _REAL_NUMBERS).items():
             value, whole = getattr(self, name), name in _WHOLE_NUMBERS
-            if value is None and name in _OPTIONAL:
+            if value is None and getattr(Scenario, name) is None:
                 continue
             if name in _FREQUENCIES:  # half the symbol rate or, with `ofdm`, half the sample rate
                 scale = self.link.modem.offset_unit / self.link.modem.delay_unit
@@ -219,7 +279,18 @@ class Scenario:
             found.append(
                 Notice("scenario", f"{self.delay_profile} has no echoes until it has a delay_spread")
             )
+        for name, levels in _NEEDS_LEVEL.items():
+            if getattr(self, name) != getattr(Scenario, name) and all(
+                getattr(self, key) is None for key in levels
+            ):
+                found.append(Notice("scenario", f"{name} does nothing without {' or '.join(levels)}"))
         return found
+
+    @property
+    def has_radios(self) -> bool:
+        """Whether the users' transmitters distort what they send."""
+        levels = (self.iq_image_db, self.carrier_leak_db, self.backoff_db)
+        return bool(self.phase_noise_deg) or any(level is not None for level in levels)
 
     @property
     def has_paths(self) -> bool:

@@ -35,6 +35,21 @@ _FLAGS: dict[str, tuple[Any, str]] = {
     "delay_profile": (str, "exponential, or tdl-a to tdl-e of 3GPP TR 38.901."),
     "doppler": (float, "The largest Doppler shift of a path, in cycles a symbol (ofdm: spacings)."),
     "sample_rate": (float, "In hertz. It scales the delays of a --channel-file, and labels a recording."),
+    "tone_db": (float, "Add a tone this far above the beacon."),
+    "tone_frequency": (float, "Its frequency in cycles a sample; drawn within the band if not given."),
+    "tone_drift": (float, "Its frequency moves this many cycles a sample in a frame."),
+    "spur_db": (float, "Add a receiver's spur this far above the beacon."),
+    "spur_antennas": (int, "This many antennas have a spur, each at its own frequency."),
+    "wideband_db": (float, "Add bursts of noise, this far above the beacon within the link's band."),
+    "wideband_duty": (float, "The share of the time that they are on."),
+    "wideband_burst": (int, "Their mean length in samples; a quarter of a slot if not given."),
+    "wideband_bandwidth": (float, "The share of the sampled band that they fill."),
+    "interferers": (int, "This many tones and wideband senders, each from its own direction."),
+    "interference_start": (int, "The sample at which tones, spurs and bursts begin."),
+    "phase_noise_deg": (float, "The rms change of a user's phase over a slot."),
+    "iq_image_db": (float, "A user's I/Q image, relative to its signal, such as -25."),
+    "carrier_leak_db": (float, "A user's carrier leak, relative to its signal, such as -25."),
+    "backoff_db": (float, "A user's mean power lies this far below its amplifier's saturation."),
 }
 
 
