@@ -15,6 +15,7 @@ from .cell import PAPER_CODES, Cell
 from .optimise import Load, best_load, check_limits
 from .search import Search, burst_format, longest_frame
 from .success import TRIALS, FilteredSignals
+from .tile import Tile
 from .tree import Degrees, recovered
 
 MARGIN = 0.1
@@ -115,17 +116,21 @@ def find_design(
     max_loss: float | None = None,
     effort: int = DEFAULT_EFFORT,
     frames: int = 20,
+    tile: Tile | None = None,
     on_progress: OnProgress = lambda step, share: None,
 ) -> Design:
     """Return the link of highest throughput that loses at most `max_loss` of the packets in `frames` frames.
 
     `pilots`, `code` (a name, or several), `packet_bytes` and `replicas` are searched unless given. For
-    `paper`, the defaults are the paper's own: its two rates, and a schedule by activity.
+    `paper`, the defaults are the paper's own: its two rates, and a schedule by activity. With a `tile`, the link
+    is put on it, and the final check runs through the front end in the tile's room.
     """
     check_settings(receiver, effort)
     if code is None:
         code = PAPER_CODES if receiver == "paper" and packet_bytes is None else tuple(BUILT_IN)
     candidates = cell.candidate_links(pilots, [code] if isinstance(code, str) else code, packet_bytes)
+    if tile and tile.slot_length != cell.slot_length:
+        raise InputError(f"the tile is for slots of {tile.slot_length} symbols, not {cell.slot_length}")
     stop = Stop(frames)
     max_loss = DEFAULT_MAX_LOSS[receiver] if max_loss is None else max_loss
     check_limits(replicas, max_loss, 1.0 if receiver == "paper" else _MOST_SIMULATED_LOSS)
@@ -141,13 +146,16 @@ def find_design(
         link = search.best(candidates, replicas, searching)
     measured = None
     if link is not None:
-        point = Point(cell.scenario(link), receiver, effort)
+        scenario = cell.scenario(link)
+        if tile:
+            scenario = replace(scenario, link=replace(link, **tile.link_keys()), **tile.impairments())
+        point = Point(scenario, receiver, effort)
         measured = _confirm(cell, point, max_loss, stop, workers, on_progress)
     if measured is None:
         raise InputError(
             f"found no link on which {receiver} loses at most {max_loss:g} of the packets with "
-            f"{cell.antennas} antenna(s) at {cell.snr_db:g} dB; allow more loss, or give more antennas or "
-            "SNR, or fewer users"
+            f"{cell.antennas} antenna(s) at {cell.snr_db:g} dB{' on this tile' if tile else ''}; allow more "
+            "loss, or give more antennas or SNR, or fewer users"
         )
     return Design(measured, predict(cell, measured.point.scenario.link) if receiver == "paper" else None)
 
@@ -158,7 +166,7 @@ def _confirm(
     """Lengthen the frame until fresh frames meet the loss: a finite crowd stalls before the tree's does."""
     link = point.scenario.link
     for attempt in range(1, _ATTEMPTS + 1):
-        trial = Trial(replace(point, scenario=cell.scenario(link, seed=attempt)), stop)
+        trial = Trial(replace(point, scenario=replace(point.scenario, link=link, seed=attempt)), stop)
         for _ in run_trials([trial], workers):
             report(f"checking {link.slots} slots", _SEARCH_SHARE + (1 - _SEARCH_SHARE) * trial.share_done)
         if trial.measurement().loss.mean <= max_loss:

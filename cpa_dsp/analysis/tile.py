@@ -96,6 +96,14 @@ class Tile:
     def worst_share(self) -> float:
         return max(self.shares_of_limits.values())
 
+    def impairments(self) -> dict[str, Any]:
+        """Return the settings that give a `Scenario` this room, with an exponential delay profile."""
+        return {
+            "delay_spread": self.room.spread_samples,
+            "user_delay": self.room.timing_samples,
+            "user_offset": self.room.carrier_error_hz / self.spacing,
+        }
+
     def link_keys(self) -> dict[str, Any]:
         """Return the keys that put a link on this tile, with a beacon of the usual length."""
         names = ("slot_length", "fft_size", "cyclic_prefix", "subcarriers", "slot_width")

@@ -8,17 +8,19 @@ from typing import Any
 import click
 from click.core import ParameterSource
 
-from ...analysis import Cell, Design, Load, find_design, ideal_load
+from ...analysis import Cell, Design, Load, Tile, find_design, ideal_load
 from ...analysis.design import DEFAULT_MAX_LOSS, MARGIN
 from ...errors import InputError
 from ...files.link_file import write_link
 from ...files.output import check_output
 from ...receivers.settings import DEFAULT_EFFORT, DEFAULT_RECEIVER, RECEIVERS
 from ..console.terminal import say
+from ..options.room import ROOM_FLAGS, room_options, tile_from, tile_keys, tile_rows
 from ..working import print_table, worker_options, working
 
 JSON_VERSION = 1
 _FOR_IDEAL = ("ideal", "as_json", "replicas", "max_loss")
+_FOR_TILE = (*ROOM_FLAGS, "slot_length", "as_json", "workers", "scheduler")
 
 
 @click.command()
@@ -43,6 +45,7 @@ _FOR_IDEAL = ("ideal", "as_json", "replicas", "max_loss")
 @click.option("--ideal", is_flag=True, help="Only the tree's bound, for an endless crowd and every π_j = 1.")
 @click.option("-o", "--output", type=click.Path(path_type=Path), help="Write the design as a link file.")
 @click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")
+@room_options
 @worker_options
 def command(
     antennas: int,
@@ -60,33 +63,50 @@ def command(
 
     For the paper's receiver the design comes from the and-or tree. For the others it is found by simulation,
     with a margin below the load at which frames collapse. Either way it is then checked on fresh frames.
+
+    With --sample-rate, --delay-spread-ns and --carrier-error-hz it recommends an OFDM tile. If you also
+    describe the array, the crowd or the link, or give -o, it designs a whole link and checks it in that room.
     """
     if ideal:
         _ideal(wishes["replicas"], wishes["max_loss"], output, as_json)
+        return
+    tile = tile_from({name: wishes.pop(name) for name in ROOM_FLAGS}, slot_length)
+    if tile and not _given_besides(_FOR_TILE):
+        if as_json:
+            click.echo(json.dumps({"version": JSON_VERSION, "method": "tile", "tile": tile_keys(tile)}))
+        else:
+            print_table(
+                [*tile_rows(tile), ("found by", "limits alone; add --users to simulate a link on it")]
+            )
         return
     cell = Cell(antennas=antennas, slot_length=slot_length, users=users, snr_db=snr_db)
     if output:
         check_output(output)
     with working(workers, scheduler) as (opened, bar):
-        design = find_design(cell, opened, on_progress=bar.show, **wishes)
+        design = find_design(cell, opened, tile=tile, on_progress=bar.show, **wishes)
     max_loss = wishes["max_loss"] or DEFAULT_MAX_LOSS[wishes["receiver"]]
     if output:
         write_link(output, design.link)
         say(f"wrote {output}; give it to other commands with --link")
     if as_json:
-        click.echo(json.dumps(_plain(cell, design, max_loss)))
+        click.echo(json.dumps(_plain(cell, design, max_loss) | {"tile": tile and tile_keys(tile)}))
     else:
-        print_table(_described(cell, design, max_loss))
+        print_table(_described(cell, design, max_loss, tile))
+
+
+def _given_besides(names: tuple[str, ...]) -> list[str]:
+    """Return the flags that were typed, other than `names`."""
+    context = click.get_current_context()
+    given = (
+        name for name in context.params if context.get_parameter_source(name) is not ParameterSource.DEFAULT
+    )
+    return [f"--{name.replace('_', '-')}" for name in given if name not in names]
 
 
 def _ideal(replicas: int | None, max_loss: float | None, output: Path | None, as_json: bool) -> None:
     if output:
         raise InputError("--ideal gives a bound, not a link; leave out --ideal to write a link file")
-    context = click.get_current_context()
-    given = (
-        name for name in context.params if context.get_parameter_source(name) is not ParameterSource.DEFAULT
-    )
-    if unused := [f"--{name.replace('_', '-')}" for name in given if name not in _FOR_IDEAL]:
+    if unused := _given_besides(_FOR_IDEAL):
         say(f"warning: the ideal bound does not depend on {', '.join(unused)}")
     load = ideal_load(replicas, 1.0 if max_loss is None else max_loss)
     if as_json:
@@ -132,7 +152,7 @@ def _plain(cell: Cell, design: Design, max_loss: float) -> dict[str, Any]:
     }
 
 
-def _described(cell: Cell, design: Design, max_loss: float) -> list[tuple[str, str]]:
+def _described(cell: Cell, design: Design, max_loss: float, tile: Tile | None) -> list[tuple[str, str]]:
     link, measured, loss = design.link, design.measured, design.measured.loss
     schedule = f"--replicas {link.replicas}" if link.replicas else f"--activity {link.activity}"
     flags = f"--slots {link.slots} --slot-length {link.slot_length} --pilots {link.pilots} {schedule}"
@@ -145,10 +165,11 @@ def _described(cell: Cell, design: Design, max_loss: float) -> list[tuple[str, s
         ("for", f"{cell.antennas} antennas, {cell.users} users a frame, {cell.snr_db:g} dB, Rayleigh fading"),
         ("receiver", f"{measured.point.receiver}, losing at most {100 * max_loss:g}%"),
         ("link", f"{flags} --code {link.code}{size}"),
+        *(tile_rows(tile) if tile else []),
         ("payload", f"{link.payload_bytes} bytes, at code rate {link.rate:.2g}"),
         *_load_rows(design.load),
         ("throughput", f"{measured.throughput.mean:.3g}"),
         ("loss", f"{measured.lost:,} of {measured.sent:,} packets in {measured.frames} fresh frames"),
         ("", f"{loss.mean:.2%}; 95% interval over frames {loss.low:.2%} to {loss.high:.2%}"),
-        ("found by", method),
+        ("found by", f"{method}, on a flat channel; then checked in this room" if tile else method),
     ]
