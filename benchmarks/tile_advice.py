@@ -1,6 +1,6 @@
 """Does `cpa analyze` choose a good slot width? Each room is decoded at that width and at others.
 
-The crowd is 20 users a slot on 32 antennas at 10 dB, uncoded, with 16 pilots and 2 replicas in 12 slots of 256.
+The crowd is 120 users on 32 antennas at 10 dB, uncoded, with 16 pilots and 2 replicas in 12 slots of 256.
 """
 
 import sys

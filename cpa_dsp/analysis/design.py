@@ -122,8 +122,8 @@ def find_design(
     """Return the link of highest throughput that loses at most `max_loss` of the packets in `frames` frames.
 
     `pilots`, `code` (a name, or several), `packet_bytes` and `replicas` are searched unless given. For
-    `paper`, the defaults are the paper's own: its two rates, and a schedule by activity. With a `tile`, the link
-    is put on it, and the final check runs through the front end in the tile's room.
+    `paper`, the defaults are the paper's own: its two rates, and a schedule by activity. With a `tile`, the
+    link is put on it, and the final check runs through the front end in the tile's room.
     """
     check_settings(receiver, effort)
     if code is None:

@@ -141,7 +141,7 @@ def choose_tile(room: Room, slot_length: int = 256, fft_size: int | None = None)
     least = min(tile.worst_share for tile in lean)
     if least <= 1:
         return next(tile for tile in lean if tile.worst_share <= min(max(1.25 * least, _AMPLE), 1))
-    return next((tile for tile in tiles if tile.worst_share <= 1), min(lean, key=lambda t: t.worst_share))
+    return next((tile for tile in tiles if tile.worst_share <= 1), min(lean, key=_total_share))
 
 
 def _best_width(room: Room, slot_length: int, fft_size: int, prefix: int) -> Tile:
@@ -149,4 +149,8 @@ def _best_width(room: Room, slot_length: int, fft_size: int, prefix: int) -> Til
     half -= half % 8 if half > 24 else half % 2  # so that many widths divide it
     widths = [width for width in range(1, half + 1) if half % width == slot_length % width == 0]
     tiles = [Tile(room, slot_length, fft_size, prefix, 2 * half, width) for width in widths]
-    return min(tiles, key=lambda tile: (round(tile.worst_share, 2), sum(tile.shares_of_limits.values())))
+    return min(tiles, key=lambda tile: (round(tile.worst_share, 2), _total_share(tile)))
+
+
+def _total_share(tile: Tile) -> float:
+    return math.hypot(*tile.shares_of_limits.values())

@@ -41,6 +41,20 @@ def test_a_design_by_the_tree_keeps_its_loss_and_gives_up_throughput_for_it():
     assert strict.predicted.recovered == pytest.approx(strict.load.recovered, abs=0.02)
 
 
+def test_a_weak_crowd_gets_a_low_rate_that_carries_it_where_the_convolutional_code_does_not():
+    cell = Cell(antennas=8, slot_length=192, users=8, snr_db=-11.5)
+    found = design(cell, "subspace", pilots=64, replicas=2, max_loss=0.25)
+    assert found.link.code == "polar" and found.link.rate < 0.5
+    conv = replace(found.link, code="conv", packet_bytes=None)
+    assert loss(cell.scenario(found.link, seed=77)) <= 0.35 < loss(cell.scenario(conv, seed=77))
+
+
+def test_the_tree_takes_a_packet_size():
+    found = design(Cell(antennas=16, slot_length=96, users=60), "paper", pilots=8, packet_bytes=9, max_loss=1)
+    assert (found.link.code, found.link.payload_bytes) == ("polar", 1)
+    assert found.predicted.recovered == pytest.approx(found.load.recovered, abs=0.3)
+
+
 @pytest.mark.parametrize("receiver", ["paper", "subspace"])
 def test_a_hopeless_cell_is_said_to_be(receiver):
     with pytest.raises(InputError, match="found no link"):
@@ -73,6 +87,9 @@ def test_the_link_file_is_the_design_that_was_printed(tmp_path):
         ("--snr-db nan", "snr_db must be"),
         ("--slot-length 20", "no room for a payload"),
         ("--slot-length 64 --code conv", "no room for a payload"),
+        ("--code turbo", "unknown code"),
+        ("--code conv --packet-bytes 12", "packet_bytes is for"),
+        ("--packet-bytes 100", "from 9 to 63"),
         ("--pilots 0", "pilots must be"),
         ("--replicas 0", "replicas must be"),
         ("--max-loss 5", "0.01 is 1%"),

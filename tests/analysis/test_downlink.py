@@ -54,6 +54,13 @@ def test_a_beam_serves_its_user_only_over_the_channel_that_was_estimated():
     assert deliver(LINK, np.arange(4), stale, channels, 0.1, generator).sum() <= 1
 
 
+def test_a_beam_carries_a_polar_packet_of_the_links_size():
+    link = Link(slots=1, slot_length=128, pilots=4, activity=0.05, code="polar", packet_bytes=10)
+    generator = np.random.default_rng(0)
+    channels = complex_normal(generator, (4, 128))
+    assert deliver(link, np.arange(4), channels, channels, 0.1, generator).all()
+
+
 def test_the_command_gives_both_distributions_and_a_plot(tmp_path):
     flags = "--receiver paper --users 20 --slot-length 48 --pilots 4 --duration 100 --json --plot"
     result = CliRunner().invoke(command, [*flags.split(), str(tmp_path / "d.png")], catch_exceptions=False)

@@ -61,8 +61,8 @@ def test_a_designed_link_decodes_in_its_room_where_a_wider_tile_does_not(tmp_pat
 
 def test_a_room_that_no_tile_suits_is_told_what_would():
     flags = "--sample-rate 5e6 --delay-spread-ns 400 --carrier-error-hz 1500"
-    assert "one with --slot-length 128 does" in analyze(flags).stderr
-    assert not analyze(f"{flags} --slot-length 128").stderr
+    assert "one with --slot-length 64 does" in analyze(flags).stderr
+    assert not analyze(f"{flags} --slot-length 64").stderr
 
 
 @pytest.mark.parametrize(

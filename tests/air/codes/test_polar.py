@@ -11,7 +11,7 @@ from cpa_dsp.air.codes import PolarCode
 from cpa_dsp.air.codes.polar.construction import construct, reliability_order
 from cpa_dsp.air.codes.polar.lane_search import search_in_lanes
 from cpa_dsp.air.codes.polar.list_decoder import quantise
-from cpa_dsp.air.codes.polar.search import search
+from cpa_dsp.air.codes.polar.search import CERTAIN, search
 
 # Punctured (much and little), shortened, whole, repeated, with no frozen bit, and with few words.
 SIZES = [(20, 80), (30, 110), (60, 100), (64, 128), (40, 140), (12, 300), (32, 32), (2, 20)]
@@ -113,6 +113,28 @@ def test_a_paths_metric_is_its_discrepancy_in_both_searches(bits, length):
             assert np.array_equal(
                 costs[real], (abs(levels).astype(int) @ (words != (levels < 0)[:, None]))[real]
             )
+
+
+@pytest.mark.parametrize("size", [8, 32])
+@pytest.mark.parametrize(("bits", "length"), SIZES)
+def test_the_vector_code_is_the_numpy_that_defines_it(bits, length, size):
+    tables = construct(bits, length)
+    levels = quantise(tables, noisy(PolarCode(length, bits=bits), 1, -2)[2][0])
+    found = search_in_lanes(tables.steps, levels, (0,) * size)
+    expected = search_in_lanes.py_func(tables.steps, levels, (0,) * size)
+    assert all(map(np.array_equal, found, expected))
+
+
+@pytest.mark.parametrize("size", [8, 32])
+@pytest.mark.parametrize(("bits", "length"), SIZES)
+def test_the_plain_search_keeps_the_same_metrics(bits, length, size):
+    tables, same = construct(bits, length), 0
+    for seed in range(10):
+        levels = np.random.default_rng(seed).integers(-200, 200, len(tables.shortened)).astype(np.int16)
+        levels[tables.shortened == 1] = CERTAIN
+        plain, vector = search(tables.steps, levels, size), search_in_lanes(tables.steps, levels, (0,) * size)
+        same += np.array_equal(*(np.sort(np.minimum(metrics, 1 << 20)) for _, metrics in (plain, vector)))
+    assert same >= 7  # a tie at the list's end may go either way
 
 
 @pytest.mark.parametrize(("bits", "length"), SIZES)

@@ -3,6 +3,7 @@
 import numpy as np
 
 from ...._kernels.jit import kernel
+from ...._kernels.plain import PLAIN
 from .construction import Construction
 from .encoder import transform
 from .lane_search import search_in_lanes
@@ -76,7 +77,7 @@ def _decode_in_lanes(code: Construction, levels: np.ndarray, messages: np.ndarra
     return metrics
 
 
-_decode = _decode_in_lanes
+_decode = _decode_in_arrays if PLAIN else _decode_in_lanes
 
 
 @kernel
