@@ -29,7 +29,7 @@ _MOST_FRAMES = 100
 _VALIDATION_ATTEMPTS = 16
 _VALIDATION_SEED = 1000  # apart from the search's seed and those of the final check
 _LIGHTEST_LOAD = 0.25  # users in a slot
-_RATE_STEPS = 2  # throughput is flat in the rate, so one step may gain less than the resolution
+_NEAREST_RATES = 5  # throughput is flat in the rate, so one step may gain less than the resolution
 _SINR_IN_A_CROWD = 0.25  # of a lone user's. It sets only where the search starts
 
 
@@ -152,19 +152,27 @@ class Search:
 
 
 def _neighbours(centre: _Choice, choices: list[_Choice]) -> list[_Choice]:
-    """Return the choices a step from one in pilots, replicas or both, or in rate alone. Nearest first."""
-    burst, counts = centre.burst, sorted({choice.burst.pilots for choice in choices})
-    same_code = [
-        choice
-        for choice in choices
-        if (choice.burst.code, choice.burst.packet_bytes) == (burst.code, burst.packet_bytes)
-        and abs(counts.index(choice.burst.pilots) - counts.index(burst.pilots)) <= 1
-        and abs(choice.replicas - centre.replicas) <= 1
-    ]
+    """Return the choices near one, nearest first.
+
+    They are a step away in pilots, replicas or both, with the same packet or the next size up or down; or
+    they differ in the code alone.
+    """
+    burst = centre.burst
+    counts = sorted({choice.burst.pilots for choice in choices})
+    sizes = sorted({choice.burst.packet_bytes or 0 for choice in choices})
     rivals = [c for c in choices if (c.burst.pilots, c.replicas) == (burst.pilots, centre.replicas)]
-    rivals.sort(key=lambda choice: choice.burst.rate)
-    place = rivals.index(centre)
-    near = {*same_code, *rivals[max(0, place - _RATE_STEPS) : place + _RATE_STEPS + 1]}
-    near |= {choice for choice in rivals if choice.burst.packet_bytes is None}
-    ordered = [choice for choice in choices if choice in near]
-    return sorted(ordered, key=lambda choice: choice.distance(burst.pilots, burst.rate, centre.replicas))
+    rivals.sort(key=lambda choice: abs(math.log(choice.burst.rate / burst.rate)))
+    near = {*rivals[:_NEAREST_RATES], *(choice for choice in rivals if choice.burst.packet_bytes is None)}
+
+    def is_a_step_away(choice: _Choice) -> bool:
+        pilots = counts.index(choice.burst.pilots) - counts.index(burst.pilots)
+        size = sizes.index(choice.burst.packet_bytes or 0) - sizes.index(burst.packet_bytes or 0)
+        replicas = choice.replicas - centre.replicas
+        # More pilots leave room for fewer bytes, and a sturdier packet needs fewer replicas.
+        on_the_ridge = size * pilots <= 0 <= size * replicas
+        return (
+            choice.burst.code == burst.code and max(map(abs, (pilots, size, replicas))) <= 1 and on_the_ridge
+        )
+
+    found = [choice for choice in choices if choice in near or is_a_step_away(choice)]
+    return sorted(found, key=lambda choice: choice.distance(burst.pilots, burst.rate, centre.replicas))
