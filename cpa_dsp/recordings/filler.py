@@ -46,7 +46,7 @@ def _find_filler(storage: Storage, sample: int, stored: np.ndarray, shortest: in
     run, reach = storage.run_at(sample), SHORTEST_ON_ONE_ANTENNA
     start, stop = max(sample - reach, run.sample), min(sample + len(stored) + reach, run.stop)
     marked = _is_marked(storage, storage.read(start, stop - start))
-    filler = _in_runs(marked, reach) | _in_runs(marked.all(axis=1, keepdims=True), shortest)
+    filler = _in_runs(marked, reach) | _in_runs(np.all(marked, axis=1)[:, None], shortest)
     filler = filler[sample - start :][: len(stored)]
     return filler if filler.any() else None
 

@@ -57,12 +57,15 @@ class FileBytes:
     def read(self, offset: int, count: int) -> np.ndarray:
         """Copy, rather than map: unmapping interrupts every core, and a file that shrinks would crash us."""
         content, done = np.empty(count, np.uint8), 0
-        with reading(self.path), open(self.path, "rb", buffering=0) as file:
-            file.seek(self.start + offset)
-            while done < count:
-                if not (got := file.readinto(content[done:].data)):
-                    raise _shrank(self.path)
-                done += got
+        with reading(self.path):
+            file = os.open(self.path, os.O_RDONLY)
+            try:
+                while done < count:
+                    if not (got := os.preadv(file, [content[done:].data], self.start + offset + done)):
+                        raise _shrank(self.path)
+                    done += got
+            finally:
+                os.close(file)
         return content
 
     def at_most(self, offset: int, count: int) -> bytes:

@@ -28,6 +28,7 @@ from .reader import Reader
 
 _SHEET_ROWS = 1 << 20  # where spreadsheets stop loading a file
 _SETTLED_SECONDS = 2  # the coarsest file system clock: a younger file could change and keep its time
+_MOST_IN_SHORT_TABLE = 128  # antennas; more, with fewer rows than that, is a row for each antenna
 _FEWEST_JUDGED = 24  # values of Q; noise keeps one sign for fewer by chance
 
 
@@ -58,7 +59,8 @@ class _Spool:
         weakref.finalize(self, self._file.close)
         self.samples, self._is_whole, self._fits_int16 = 0, True, True
         self._has_negative = np.zeros(2, bool)  # on I, and on Q
-        self._fractions = 0
+        self._fractions, self._has_minus_zero = 0, False
+        self._sizes = np.zeros(3, np.int64)  # values below 1, whole ones from 1000, and the others
 
     def append(self, values: np.ndarray) -> None:
         with np.errstate(over="ignore"):
@@ -69,6 +71,13 @@ class _Spool:
         self._fits_int16 &= bool(((values >= -32768) & (values <= 32767)).all())
         self._has_negative |= np.signbit(values).reshape(-1, 2).any(axis=0)
         self._fractions += int(np.count_nonzero(values[:, 1::2]))
+        self._has_minus_zero |= bool(np.signbit(values[values == 0]).any())
+        sizes = np.abs(values[np.isfinite(values) & (values != 0) & (values != -32768)])
+        small, large = (
+            np.count_nonzero(sizes < 1),
+            np.count_nonzero((sizes >= 1000) & (sizes == np.rint(sizes))),
+        )
+        self._sizes += small, large, len(sizes) - small - large
         try:
             self._file.write(narrow.tobytes())
             self._file.flush()
@@ -88,8 +97,14 @@ class _Spool:
         return (
             self._is_whole
             and self._has_negative.tolist() == [True, False]
-            and self._fractions >= _FEWEST_JUDGED
+            and (self._fractions >= _FEWEST_JUDGED or self._has_minus_zero)
         )
+
+    @property
+    def has_lost_points(self) -> bool:
+        """Whether a spreadsheet seems to have taken 1.234 for 1234, and left 0.123 alone as text."""
+        small, large, others = self._sizes.tolist()
+        return small > 0 and large > 1 and not others
 
     def __call__(self, position: int, count: int) -> np.ndarray:
         values, done = np.empty((count, self._antennas, 2), "<f4"), 0
@@ -138,6 +153,16 @@ def _parse(path: Path) -> Recording:
             f"{path} seems to use the comma both between cells and as its decimal mark, since no Q is "
             "negative; save it with ; between cells"
         )
+    if antennas > max(spool.samples, _MOST_IN_SHORT_TABLE):
+        raise InputError(
+            f"{path} would have {antennas} antennas and {spool.samples} samples; "
+            "transpose it, so that a row is one instant"
+        )
+    if spool.has_lost_points:
+        raise InputError(
+            f"{path} has fractions below 1 and whole numbers from 1000, and nothing between: a spreadsheet "
+            "seems to have taken its decimal points for thousands separators; use the original file"
+        )
     notices = list(_notices(table, spool.samples, antennas))
     if clock.uneven is not None:
         text = (
@@ -160,6 +185,9 @@ def _notices(table: Table, samples: int, antennas: int) -> Iterator[Notice]:
         yield remark(f"{path}: the samples begin on line {skipped + 1}")
     if line := table.dialect.doubtful_line:
         yield doubt(f"{path}, line {line}: taken for a heading; if it is a row of samples, mend it")
+    if table.empty_line:
+        text = "rows of empty cells are skipped; if they are lost samples, write NaN in them"
+        yield doubt(f"{path}, line {table.empty_line}: {text}")
     if table.ignored:
         names = [(table.header and table.header[column]) or str(column + 1) for column in table.ignored]
         yield remark(f"{path}: left out the columns {listing(names)}, which are not samples")

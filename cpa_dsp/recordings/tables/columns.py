@@ -2,6 +2,7 @@
 
 import re
 from collections import Counter
+from string import ascii_lowercase
 from typing import NamedTuple
 
 import numpy as np
@@ -28,7 +29,8 @@ def choose_columns(header: list[str], rows: np.ndarray, filled: list[int], name:
     """
     names = [re.sub(r"(?<=[a-z])(?=[A-Z])", " ", label).lower() for label in header]
     rising = [column for column in filled if _rises_evenly(rows[:, column])]
-    named = _by_name(names, name)
+    is_lettered = names[:26] == list(ascii_lowercase[: len(names)])  # I and Q are then two of many
+    named = [] if is_lettered else _by_name(names, name)
     if named:
         return Columns(named, next((column for column in rising if column not in named), None))
     clocks = rising if len(rising) < len(filled) else []

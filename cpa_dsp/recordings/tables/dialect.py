@@ -43,6 +43,7 @@ def split(line: str, delimiter: str) -> list[str]:
     """
     if re.match(r"\s*(#(?![A-Z/0]+[!?]|N/A|#)|%|//)", line):  # but #VALUE! and #### are cells gone wrong
         return []
+    line = line.rstrip("; \t")  # a spreadsheet that expects ; pads rows with it, whatever else they use
     if whole := re.fullmatch(r'\s*"([^"]*)"[\s,;]*', line):  # the row was taken for one cell
         line = whole[1]
     try:
@@ -98,7 +99,8 @@ def sniff(path: Path) -> Dialect:
             continue
         row, later = split(line, delimiter), (split(other, delimiter) for other in lines[number + 1 :])
         following = next(filter(None, later), [])
-        if not _numbers_columns(row, following):
+        is_title = 2 * len(row) <= len(following) and not all(map(is_number, row))  # such as Rate,1e6,Gain,3
+        if not is_title and not _numbers_columns(row, following):
             return Dialect(delimiter, lines[:number], row)
     raise InputError(
         f"{path} has no row of numbers in its first {MAX_PREAMBLE_LINES} lines; "

@@ -24,6 +24,9 @@ class Table:
         """Read so far."""
         self.cut_line: int | None = None
         """The last line, if it lacks cells."""
+        self.empty_line: int | None = None
+        """The first row of empty cells that has samples after it."""
+        self._first_empty: int | None = None
         self._width = len(self.dialect.first_row)
         lines = chain.from_iterable(lines for _, lines in self._batches())
         rows = list(islice(filter(None, map(self._split, lines)), _JUDGED_ROWS))
@@ -57,12 +60,21 @@ class Table:
         wanted = self.columns.samples + ([] if self.columns.clock is None else [self.columns.clock])
         for start, lines in self._batches():
             values = self._plain_rows(lines) if self.cut_line is None and not self._empty else None
+            if values is None or len(values) < len(lines) or self._first_empty:
+                self._note_empty_rows(start, lines)
             if values is None:
                 rows = (self._row(number, line, wanted) for number, line in enumerate(lines, start))
                 yield np.array([row for row in rows if row], float).reshape(-1, len(wanted))
             else:
                 yield values[:, wanted]
             self.lines = start + len(lines) - 1
+
+    def _note_empty_rows(self, start: int, lines: list[str]) -> None:
+        for number, line in enumerate(lines if self.empty_line is None else (), start):
+            if re.fullmatch(r'[ "]*[,;\t|][\s",;|]*', line):
+                self._first_empty = self._first_empty or number
+            elif self._first_empty and self._split(line):
+                self.empty_line = self._first_empty
 
     def _plain_rows(self, lines: list[str]) -> np.ndarray | None:
         """Parse with NumPy, which is many times quicker, or return None if any cell needs care."""

@@ -44,7 +44,11 @@ WHOLE = {
     "quoted": table('"{}"'.format),
     "kept as text": table('="{}"'.format, ";"),
     "a row in one cell": "".join(f'"{line}";;\n' for line in table().splitlines()),
-    "empty rows and columns": ",,,,,\n" + "".join(f",{line},,\n,,,\n" for line in table().splitlines()),
+    "empty rows and columns": ",,,,,\n"
+    + "".join(f",{line},,\n\n" for line in table().splitlines())
+    + ",,,\n",
+    "padded with semicolons": table(end=";;\n"),
+    "settings above": "Gain,30,,\n" + table(),
     "a title and a header": "sep=;\nRun 3 at 20 °C\nRate;1000000\n\nI0;Q0;I1;Q1\n" + table(delimiter=";"),
     "a comment": "# I, Q, I, Q\n" + table() + "# end\n",
     "other names": "a,b,c,d\n" + table(),
@@ -104,6 +108,7 @@ def with_line(number, line):
     ("text", "words"),
     [
         (table(lambda value: german(f"{value / 32768:.5f}")), "both between cells and"),
+        (table(lambda value: str(value if abs(value) >= 1000 else value / 1000)), "decimal points for"),
         (table("{:,}".format, ";"), "thousands separator"),
         (table(lambda value: german(f"{value:,}"), ";"), "thousands separator"),
         (table("{:,}".format), "cells than|columns of samples"),
@@ -119,6 +124,8 @@ def with_line(number, line):
         (table(rows=[row[:3] for row in ROWS]), "3 columns"),
         ("I0,Q0,I1,Q2\n" + table(), "no partner"),
         ("1+2j,3-4j\n" * 9, "no row of numbers"),
+        (table(rows=np.tile(ROWS, (3, 1)).T), "transpose"),
+        ("-0,5,1,25\n", "both between cells and"),
         ("", "no row of numbers"),
         ("1," * (1 << 20), "lines of at most"),
     ],
@@ -131,6 +138,15 @@ def test_what_has_no_one_meaning_is_refused(opened, text, words):
 
 def test_a_first_row_that_may_be_a_heading_draws_a_warning(opened):
     assert "line 1: taken for a heading" in opened(with_line(1, "1,x,y,z")).warnings[0]
+
+
+def test_an_empty_row_among_the_samples_draws_a_warning(opened):
+    assert "line 80: rows of empty cells" in opened(with_line(80, ",,,")).warnings[0]
+
+
+def test_columns_headed_by_the_alphabet_go_by_position(opened):
+    text = ",".join("ABCDEFGHIJKLMNOPQRST") + "\n" + table(rows=[row * 5 for row in ROWS])
+    assert_holds(opened(text), np.tile(DATA, 5))
 
 
 def test_a_changed_file_is_read_again(opened):
