@@ -5,6 +5,7 @@ import traceback
 from collections.abc import Iterable
 from difflib import get_close_matches
 from pathlib import Path
+from types import FrameType
 
 _CALLERS = (str(Path(__file__).with_name("runtime")), sysconfig.get_path("stdlib"), "<")
 
@@ -36,10 +37,14 @@ def describe(error: BaseException) -> str:
         return str(error)
     if isinstance(error, OSError) and error.strerror:
         return f"{error.filename}: {error.strerror}" if error.filename else error.strerror
-    frames = traceback.extract_tb(error.__traceback__)
-    own = [one for one in frames if not one.filename.startswith(_CALLERS)]
-    own = [one for one in own if "site-packages" not in one.filename] or [
-        one for one in frames if "site-packages" in one.filename
-    ]
-    where = f" ({Path(own[-1].filename).name}, line {own[-1].lineno})" if own else ""
+    lines = [(_file_of(frame), line) for frame, line in traceback.walk_tb(error.__traceback__)]
+    own = [one for one in lines if not one[0].startswith(_CALLERS) and "site-packages" not in one[0]]
+    own = own or [one for one in lines if "site-packages" in one[0]]
+    where = f" ({Path(own[-1][0]).name}, line {own[-1][1]})" if own else ""
     return f"{type(error).__name__}: {error}{where}"
+
+
+def _file_of(frame: FrameType) -> str:
+    """Code that cloudpickle has carried to a Dask worker keeps its file's name only among its globals."""
+    name = frame.f_code.co_filename
+    return str(frame.f_globals.get("__file__", "your script")) if name == "<dynamic-code>" else name

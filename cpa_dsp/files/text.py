@@ -105,6 +105,8 @@ def _lookalike(text: str, error: str) -> str | None:
     if not (place := re.search(r"line (\d+),? column (\d+)", error)):
         return None
     line, column = text.split("\n")[int(place[1]) - 1], int(place[2]) - 1
+    if line.startswith("```"):
+        return "that line is a Markdown fence: delete it"
     for character in line[column : column + 1] + line[:column][-1:] + line[column:].partition("#")[0]:
         kind = "Pd" if character == "−" else unicodedata.category(character)
         if not character.isascii() and kind in _LOOKALIKES:

@@ -25,6 +25,8 @@ FAULTY = """
 class Faulty:
     def __init__(self, link): pass
     def decode(self, slots): return "nonsense"
+class Raising(Faulty):
+    def decode(self, slots): return 1 / 0
 """
 WAVEFORM = """
 from cpa_dsp.air.waveforms import Symbol
@@ -144,6 +146,8 @@ def test_dask_workers_get_both_without_their_files_and_say_what_they_lack(lab, d
         assert here == there != []
         with pytest.raises(RunError, match=NAMED):
             run_sweep([Point(Scenario(Link(**KEYS)), module.Faulty)], [], Stop(1), "faulty", workers)
+        with pytest.raises(RunError, match=r"my_lab:Raising raised ZeroDivisionError.*my_lab.py, line"):
+            run_sweep([Point(points[0].scenario, module.Raising)], [], Stop(1), "raising", workers)
         hide = (
             "import sys; sys.modules.update((name, None) for name in list(sys.modules) if 'cpa_dsp' in name)"
         )

@@ -35,6 +35,7 @@ def test_comments_may_be_in_any_code_page(tmp_path, encoding, comment):
         ("slots = 4\u202f# τ".encode("utf-16"), "narrow no-break space"),
         ("code = “conv”".encode(), "left double quotation mark"),
         ("slots = = 4 #\xa0".encode(), "mend that line"),
+        (b"```toml\nslots = 4\n```", "Markdown fence"),
         (b"slots = = 4", "not valid TOML"),
         (b"slot = 4", "link.toml: unknown link parameter 'slot'"),
         (b"slots = 4\n[link]\nslots = 5", "inside and outside"),

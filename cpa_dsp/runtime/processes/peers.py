@@ -50,8 +50,8 @@ class Peers:
                 self._senders[into] = EdgeSender(self.exchange, peer, into, limit)
                 partition.nodes[upstream].outlets[port_of(output)].append(self._senders[into])
             elif downstream in partition.nodes and upstream not in partition.nodes:
-                peer, queue = topology.partitions[upstream], partition.nodes[downstream].inlets[port_of(into)]
-                self._receivers[into] = EdgeReceiver(self.exchange, peer, into, queue)
+                peer, driver = topology.partitions[upstream], partition.nodes[downstream].driver
+                self._receivers[into] = EdgeReceiver(self.exchange, peer, into, driver.inlets[port_of(into)])
 
     def serve(self, seconds: float) -> None:
         self.exchange.serve(seconds)

@@ -2,7 +2,7 @@
 
 import os
 import threading
-from collections.abc import Callable, Generator
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
 from itertools import chain
@@ -10,14 +10,14 @@ from time import perf_counter
 from typing import Any, Protocol
 
 from ...errors import RunError
-from ...messages import Message, Notice
+from ...messages import Notice
 from ..block import ENOUGH, Block, Job, is_addressed, items_of
 from ..failures import Stopped
 from ..outcome import BlockStats
 from .counting import MessageCounter
-from .queues import Budget, Outlet, Queue
+from .driver import Driver
+from .queues import Budget, Outlet
 from .reorder_buffer import Entry, ReorderBuffer
-from .selector import InputSelector
 
 _END = object()
 _ENTRIES_PER_WORKER = 4
@@ -48,28 +48,21 @@ class Node:
     ) -> None:
         self.name, self.block = name, block
         self.workers = workers or usable_cores()
-        self._takes, self._gives = block.input_ports(), block.output_ports()
-        self.inlets: dict[str, Queue] = {}
-        self.coupled: dict[str, list[str]] = {}
+        takes, self._gives = block.input_ports(), block.output_ports()
+        self._counter = MessageCounter(block)
+        self.driver = Driver(block, self._counter)
         self.outlets: dict[str, list[Outlet]] = {port: [] for port in self._gives}
-        self.needs_room: list[Budget] = [] if self._takes else [backlog]
+        self.needs_room: list[Budget] = [] if takes else [backlog]
         """Where one more message must fit before the block goes on."""
         self.started = self.finished = False
-        self.stop_requested = False
-        """Set on a source to end it as if it had no more to give."""
         self._owner, self.backlog = owner, backlog
         self._order = ReorderBuffer(self._send, queue_bytes, _ENTRIES_PER_WORKER * self.workers)
-        self._items = self._produce()
         self._turn, self._closing = threading.Lock(), threading.Lock()
         self._jobs: set[Entry] = set()
-        self._last_size = self._input_size = 0
-        self._input_ready: object = (
-            True  # while the block waits, something that is true once a message has come
-        )
+        self._last_size = 0
         self._ahead: Any = None
-        self._looks_ahead = block.shares_threads and bool(self._takes)
+        self._looks_ahead = block.shares_threads and bool(takes)
         self._stopped = self._open = self._exhausted = False
-        self._counter = MessageCounter(block)
         self._stats = self._counter.stats
 
     def start(self) -> bool:
@@ -85,7 +78,8 @@ class Node:
     def ready(self) -> bool:
         """Say whether a step would get anywhere."""
         # The last look at the input counts: it holds still only while the turn is free.
-        if not self._input_ready or self._turn.locked() or self._stopped or not self._input_ready:
+        driver = self.driver
+        if not driver.input_ready or self._turn.locked() or self._stopped or not driver.input_ready:
             return False
         if self._exhausted:
             return self._order.all_sent()
@@ -114,7 +108,7 @@ class Node:
                 self._guarded(self.block.close)
 
     def stats(self) -> BlockStats:
-        budgets = [queue.budget for queue in list(self.inlets.values())]
+        budgets = [queue.budget for queue in list(self.driver.inlets.values())]
         held = self.block.held_bytes() if self.started and not self._stopped else 0
         queued, peak = sum(one.bytes for one in budgets), sum(one.peak for one in budgets)
         return replace(self._stats, queued_bytes=queued + held, peak_queued_bytes=peak)
@@ -142,7 +136,7 @@ class Node:
             self._jobs.add(entry := self._order.reserve())
             if len(self._jobs) > self._stats.workers:
                 self._stats.workers = len(self._jobs)
-            self.backlog.add(size := self._input_size)  # a job keeps its input alive
+            self.backlog.add(size := self.driver.input_size)  # a job keeps its input alive
         except BaseException:
             self._stopped = True  # before the turn is free, or the broken block would seem to have ended
             raise
@@ -178,7 +172,7 @@ class Node:
 
     def _next_item(self) -> Any:
         began = perf_counter()
-        item = next(self._items, _END)
+        item = next(self.driver.items, _END)
         self._count_time(began)
         return item
 
@@ -189,60 +183,12 @@ class Node:
         self._stopped = self.finished = True
         self._owner.wake()
 
-    def _produce(self) -> Generator[Any, None, None]:
-        """Yield all that the block yields, from first to last, and None where there is nothing yet."""
-        if not self.inlets:
-            yield from self._generate()
-        else:
-            yield from self._work(self.inlets[""]) if "" in self.inlets else self._work_ports()
-        yield from items_of(self.block.finish())
-
-    def _generate(self) -> Generator[Any, None, None]:
-        for item in items_of(self.block.generate()):
-            yield item
-            del item  # or its arrays would stay alive while the next are made
-            if self.stop_requested:
-                return
-
-    def _work(self, inlet: Queue) -> Generator[Any, None, None]:
-        while True:
-            self._input_ready = inlet.waiting
-            yield None  # the next step comes only once a message has
-            self._input_ready = True
-            if (message := self._receive("")) is None:
-                return
-            yield from items_of(self.block.work(message))
-            del message
-
-    def _work_ports(self) -> Generator[Any, None, None]:
-        selector = InputSelector(self.inlets, self.coupled)
-        while selector.open:
-            if (awaited := self.block.next_port()) is not None and awaited not in self.inlets:
-                raise RunError(f"its next_port() gave {awaited!r}, which is not one of its inputs")
-            selector.wait_for(awaited)
-            self._input_ready = selector
-            yield None
-            self._input_ready = True
-            if (message := self._receive(port := selector.choose())) is None:
-                selector.open.remove(port)
-                yield from items_of(self.block.finish_port(port))
-            else:
-                yield from items_of(self.block.work_port(port, message))
-                del message
-
-    def _receive(self, port: str) -> Message | None:
-        message, self._input_size = self.inlets[port].receive()
-        if message is not None and not isinstance(message, self._takes[port]):
-            raise RunError(f"it takes {self._takes[port].__name__}, but was given {type(message).__name__}")
-        if message is not None and not self._gives:
-            self._counter.count(port, message)
-        return message
-
     def _send(self, item: Any) -> None:
         if self._stopped:
             raise Stopped
+        message: Any
         port, message = item if type(item) is tuple and is_addressed(item) else ("", item)
-        if isinstance(message, self._gives.get(port, ())):
+        if port in self._gives and isinstance(message, self._gives[port]):
             self._counter.count(port, message)
             self._last_size = size = message.nbytes
             for outlet in self.outlets[port]:
@@ -265,4 +211,4 @@ class Node:
 
     def _close_items(self) -> None:
         with suppress(ValueError):  # still running, in a thread that is stuck
-            self._items.close()
+            self.driver.items.close()

@@ -119,7 +119,7 @@ class Partition:
         """End, in good order, the sources that feed a block."""
         for source in sources_of(self.topology.inputs, name):
             if source in self.nodes:
-                self.nodes[source].stop_requested = True
+                self.nodes[source].driver.stop_requested = True
             elif self._remote:
                 self._remote.end_source(source)
 
@@ -173,11 +173,11 @@ class Partition:
         backlog = before.backlog if before else self._backlog(block, group)
         workers = self.topology.workers.get(name)
         self.nodes[name] = node = Node(name, block, self, workers=workers, queue_bytes=limit, backlog=backlog)
-        node.coupled = coupled_ports(edges, name)
+        node.driver.coupled = coupled_ports(edges, name)
         group.add(node)
-        for port in node.coupled:
+        for port in node.driver.coupled:
             queue = Queue(limit, backlog) if shares else InprocQueue(limit, backlog, self.context, group.wake)
-            node.inlets[port] = queue
+            node.driver.inlets[port] = queue
             output = edges[endpoint(name, port)]
             if upstream := self.nodes.get(block_of(output)):
                 upstream.outlets[port_of(output)].append(queue)
@@ -216,7 +216,7 @@ class Partition:
         for group in self._each_group():
             group.stop()
         for node in self.nodes.values():
-            for queue in node.inlets.values():
+            for queue in node.driver.inlets.values():
                 queue.stop()
         try:
             if self._remote:
