@@ -29,6 +29,7 @@ _LINKS: dict[str, dict[str, Any]] = {
     "the beacon search": {"beacon_length": 128},
     "the rrc front end": _RRC | {"beacon_length": 128},
     "rrc with no beacon": _RRC,
+    "the ofdm front end": {"waveform": "ofdm", "beacon_length": 192},
 }
 # Each takes the receiver down another path.
 _AIRS: list[dict[str, Any]] = [

@@ -61,6 +61,8 @@ class SampleBuffer:
         ]
         if len({piece.dtype for piece in pieces}) > 1:
             pieces = [as_complex(piece) for piece in pieces]
+        if sum(map(len, pieces)) == stop - start:
+            return np.concatenate(pieces)
         window = np.zeros((stop - start, *pieces[0].shape[1:]), pieces[0].dtype)
         for at, piece in zip(starts, pieces, strict=True):
             window[max(at - start, 0) :][: len(piece)] = piece

@@ -183,13 +183,14 @@ class Waveform(ABC):
         return self.tail + 2
 
     def fit_beacon(self, samples: np.ndarray, timing: Timing) -> BeaconFit:
-        """Measure a beacon that the search has found near `timing`, in complex64 samples (n, M)."""
+        """Measure a beacon that the search has found near `timing`, in samples (n, M) of either form."""
+        samples = as_complex(samples).astype(complex)
         count, times = self.beacon_samples, round(timing.time) + np.arange(-2, 3)
         template = (self.beacon * phasor_ramps(np.array(timing.frequency), 0, count)).conj()
         fits = np.abs([template @ samples[time : time + count] for time in times]) ** 2
         best = int(fits.sum(axis=1).argmax())
         heard = fits[best].sum() / np.linalg.norm(template) ** 2
-        noise = max(np.linalg.norm(samples[times[best] :][:count]) ** 2 - heard, 1e-6 * heard) / count
+        noise = max(np.linalg.norm(samples[times[best] :][:count]) ** 2 - heard, 1e-6 * heard, 1e-200) / count
         variance = frequency_bound(count, samples.shape[1] * heard / count / noise)
         return BeaconFit(float(times[best]), timing.frequency, variance, heard / self.beacon_length / noise)
 

@@ -11,6 +11,7 @@ from ...air.waveforms.timing import Timing as Timing
 from .mixing import as_parts, mix
 
 _SEGMENT = 120  # outputs that share one set of taps, and whose input fits the cache
+_STALE = 1e-3  # samples of drift, after which the taps are made anew
 
 
 class Filter:
@@ -70,10 +71,10 @@ def _filter(
     most_taps = 2 * reach + int(latest - earliest) + 3
     taps = padded_rows(most_taps, out.shape[1])
     scratch = padded_rows(min(_SEGMENT, len(out)) * stride + most_taps, out.shape[1])
-    first = width = 0
+    first, width, shift = 0, 0, math.inf
     for done in range(0, len(out), _SEGMENT):
         count = min(_SEGMENT, len(out) - done)
-        if done == 0 or drift != 0:
+        if abs((done + (count - 1) / 2) * drift - shift) > _STALE:
             shift = (done + (count - 1) / 2) * drift
             first = math.floor(earliest + shift + 0.5) - reach
             width = math.floor(latest + shift + 0.5) + reach + 1 - first

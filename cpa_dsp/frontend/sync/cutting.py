@@ -30,6 +30,12 @@ class Cutter:
             self._filter, self._interpolator = matched_filter(link), interpolator(link)
             self.reach = max(self._filter.reach, self._margin + self._interpolator.reach - 1, self._margin)
 
+    def empty(self, count: int, antennas: int) -> np.ndarray:
+        """Return room for slots that begins on a cache line, so that no vector store straddles two."""
+        size = count * self._modem.slot_length * antennas
+        room = np.empty(size + 8, np.complex64)
+        return room[-room.ctypes.data % 64 // 8 :][:size].reshape(count, -1, antennas)
+
     def slots(self, samples: np.ndarray, start: int, timing: Timing, slots: range, out: np.ndarray) -> None:
         """Fill `out`, (n, L, M) complex64."""
         modem = self._modem

@@ -9,6 +9,7 @@ import numpy as np
 from ...air.link import Link
 from ...messages import Notice, as_complex
 from ..buffer import SampleBuffer
+from .batcher import Batcher
 from .lock import Beacon
 from .numbering import RECOVERED_FRAMES, FrameCounter
 from .pulses.lock import PulseLock
@@ -16,11 +17,11 @@ from .reader import FrameReader, Step
 from .reporter import Reporter
 from .sampled.lock import SampledLock
 from .scanner import Scanner
-from .slots import SlotBatch, batch_slots
+from .slots import SlotBatch
 
 _PATIENCE = 1 << 22  # samples, or 16 frames if that is more, before a live user hears of no beacon
 _KEPT_FRAMES = RECOVERED_FRAMES + 1  # behind the search, in case their beacons were lost
-_FADE = 8  # an expected beacon this much weaker than the last may be a sidelobe, so it is searched for
+_BULK = 4096  # samples in a chunk, from which a stream is taken to be read for throughput, not for latency
 
 
 class BeaconFramer:
@@ -35,20 +36,21 @@ class BeaconFramer:
     """
 
     def __init__(self, link: Link, antennas: int, wanted: range, source_step: float) -> None:
-        self._link, self._wanted, self._most_slots = link, wanted, batch_slots(link, antennas)
+        self._link, self._wanted = link, wanted
         self._buffer = SampleBuffer()
         self._lock = (PulseLock if link.modem.pulse else SampledLock)(link, antennas)
         self._scanner = Scanner(link, self._buffer, self._lock)
         self._reader = FrameReader(link, self._buffer, self._lock)
         self._reporter = Reporter(link, source_step)
+        self._batcher = Batcher(link, antennas, self._reader.batch)
         self._margin = self._scanner.before + self._lock.margin
         self._beacon_samples = link.modem.beacon_samples
-        self._expected: int | None = None
-        self._snr = 0.0
+        self._expected: float | None = None
         self._first: int | None = None
         self._searched = 0
         self._patience = max(_PATIENCE, 16 * link.frame_samples)
         self._end = math.inf
+        self._bulk = max(link.frame_samples // 4, _BULK)
 
     def push(self, start: int, data: np.ndarray) -> Iterator[SlotBatch | Notice]:
         """Take samples (n, M) from index `start` on."""
@@ -58,12 +60,12 @@ class BeaconFramer:
                 return
             self._first, self._scanner.position = start, start - self._margin
             self._counter = FrameCounter(self._link, start, self._reporter)
-        yield from self._batched(self._advance(self._buffer.end))
+        yield from self._batched(self._advance(self._buffer.end), may_wait=len(data) >= self._bulk)
         length = self._link.frame_samples
         position = self._scanner.position
         keep = min(position, max(position - _KEPT_FRAMES * length, self._counter.time + length))
         if self._reader.is_reading:
-            keep = min(keep, self._reader.needs()[0])
+            keep = min(keep, self._reader.needs[0])
         self._buffer.discard_before(int(keep) - 2 * self._margin)
 
     def finish(self) -> Iterator[SlotBatch | Notice]:
@@ -89,9 +91,9 @@ class BeaconFramer:
         while not self.is_done:
             search_due = self._scanner.needs_until + self._lock.margin
             if self._expected is not None:
-                search_due = self._expected + self._beacon_samples + self._lock.margin
+                search_due = round(self._expected) + self._beacon_samples + self._lock.margin
             can_search = self._scanner.position < self._buffer.end
-            if self._reader.is_reading and ((due := self._reader.needs()[1]) <= search_due or not can_search):
+            if self._reader.is_reading and ((due := self._reader.needs[1]) <= search_due or not can_search):
                 if due > end:
                     return
                 yield self._reader.step()
@@ -102,14 +104,12 @@ class BeaconFramer:
             else:
                 return
 
-    def _examine(self, candidate: int, expected: bool) -> Beacon | None:
-        margin = self._lock.margin
-        window = self._buffer.read(candidate - margin, candidate + self._beacon_samples + margin)
-        return self._lock.examine(window, candidate, expected)
+    def _around(self, time: int) -> np.ndarray:
+        return self._buffer.read(time - self._lock.margin, time + self._beacon_samples + self._lock.margin)
 
-    def _track(self, expected: int) -> Iterator[Step | Notice]:
-        self._expected = None
-        if (beacon := self._examine(expected, True)) and beacon.snr * _FADE > self._snr:
+    def _track(self, time: float) -> Iterator[Step | Notice]:
+        self._expected, expected = None, round(time)
+        if beacon := self._lock.track(self._around(expected), time):
             for start, stop in self._buffer.holes(self._scanner.position, expected + self._beacon_samples):
                 self._counter.add_gap(start, stop)
             self._scanner.position = expected
@@ -128,7 +128,7 @@ class BeaconFramer:
             is_new = (
                 self._counter.number < 0 or candidate - self._counter.time > self._beacon_samples / 2 + margin
             )
-            if is_new and (beacon := self._examine(candidate, False)):
+            if is_new and (beacon := self._lock.examine(self._around(candidate), candidate, False)):
                 yield from self._begin_frame(beacon)
         before, self._searched = self._searched, self._searched + self._scanner.position - position
         if self._counter.number < 0 and before < self._patience <= self._searched:
@@ -147,8 +147,7 @@ class BeaconFramer:
                 yield from self._recover(*item, beacon.time)
         self._reader.begin(self._counter.number, beacon.time)
         self._scanner.enter_frame(beacon)
-        due, self._snr = self._counter.next_time, beacon.snr
-        self._expected = None if due is None else round(due)
+        self._expected = self._counter.next_time
 
     def _kept_slots(self, time: float) -> range:
         """Return where the rows of a frame at `time` begin, if it is recent enough to be in the buffer."""
@@ -185,23 +184,18 @@ class BeaconFramer:
             while self._reader.is_reading:
                 yield self._reader.step(cut)
 
-    def _batched(self, items: Iterable[Step | Notice]) -> Iterator[SlotBatch | Notice]:
-        steps: list[Step] = []
+    def _batched(
+        self, items: Iterable[Step | Notice], may_wait: bool = False
+    ) -> Iterator[SlotBatch | Notice]:
         for item in items:
-            follows = (
-                isinstance(item, Step) and steps and item.first == steps[-1].first + len(steps[-1].times)
-            )
-            if not follows or sum(len(step.times) for step in steps) >= self._most_slots:
-                yield from self._send(steps)
-                steps = []
             if isinstance(item, Notice):
+                yield from self._send(self._batcher.flush())
                 yield item
             elif item.first // self._link.slots in self._wanted:
-                steps.append(item)
-        yield from self._send(steps)
+                yield from self._send(self._batcher.add(item))
+        yield from self._send(self._batcher.flush(may_wait and self._reader.is_reading))
 
-    def _send(self, steps: list[Step]) -> Iterator[SlotBatch | Notice]:
-        if steps:
-            batch = self._reader.batch(steps)
+    def _send(self, batches: Iterable[SlotBatch]) -> Iterator[SlotBatch | Notice]:
+        for batch in batches:
             yield batch
             yield from self._reporter.damage(batch, self._end)

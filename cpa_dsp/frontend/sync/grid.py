@@ -95,7 +95,7 @@ class GridFramer:
         shape = len(slots), self._link.slot_length
         if self.gives_views:
             return samples.reshape(*shape, *samples.shape[1:]), None
-        out = np.empty((*shape, self._antennas), np.complex64)
+        out = self._cutter.empty(len(slots), self._antennas)
         timing = Timing(float(start + self._cutter.reach), np.zeros(self._antennas))
         self._cutter.slots(samples, start, timing, slots, out)
         makers = self._cutter.window_makers(samples, start, timing, len(slots))

@@ -11,6 +11,9 @@ from ...air.waveforms import Timing
 
 CLOCK_PRIOR = 30e-6
 """A sample clock's standard error, before it is measured: about that of two ±25 ppm crystals."""
+_FULL_BEACONS, _ROUTINE = 3, 16  # the first beacons are examined in full, and then one in so many
+_CLEAR_SNR = 1.0  # from which a beacon that is due needs no test against false alarms
+_FADE = 8  # a beacon this much weaker than the last may be a sidelobe, so it is searched for
 _CARRIER_WANDER = 2e-5  # cycles an offset unit, from one beacon to the next
 
 
@@ -35,6 +38,7 @@ class Lock(ABC):
     def __init__(self, link: Link) -> None:
         self._modem = link.modem
         self._offset, self._offset_variance = 0.0, math.inf
+        self._beacons, self._snr = 0, 0.0
 
     @property
     @abstractmethod
@@ -58,6 +62,19 @@ class Lock(ABC):
         """
 
     @abstractmethod
+    def glance(self, window: np.ndarray, candidate: int, time: float) -> Beacon | None:
+        """Measure a beacon that is due at `time` as cheaply as can be, with the skews as they are."""
+
+    def track(self, window: np.ndarray, time: float) -> Beacon | None:
+        """Return the beacon that is due at `time`, if it is there. `window` is as for `examine`."""
+        if self._beacons >= _FULL_BEACONS and self._beacons % _ROUTINE and self._snr > _CLEAR_SNR:
+            beacon = self.glance(window, round(time), time)
+            if beacon and beacon.snr > max(_CLEAR_SNR, self._snr / 2):
+                return beacon
+        beacon = self.examine(window, round(time), True)
+        return beacon if beacon and beacon.snr * _FADE > self._snr else None
+
+    @abstractmethod
     def observe(self, window: np.ndarray, start: int, slots: range) -> None:
         """Learn from the samples of the next rows, which hold these slots of their frame."""
 
@@ -71,6 +88,7 @@ class Lock(ABC):
 
     def tune(self, beacon: Beacon) -> None:
         """Average a beacon's carrier offset with the earlier ones, unless it has clearly moved."""
+        self._beacons, self._snr = self._beacons + 1, beacon.snr
         before, change = self._offset_variance + _CARRIER_WANDER**2, beacon.offset - self._offset
         has_moved = change**2 > 9 * (before + beacon.offset_variance)
         weight = 1.0 if has_moved else 1 / (1 + beacon.offset_variance / before)

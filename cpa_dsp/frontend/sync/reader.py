@@ -40,6 +40,9 @@ class FrameReader:
         self._step_slots = max(min(_STEP_SYMBOLS // link.slot_length, link.slots // 4) // bands, 1) * bands
         self._last_symbol = link.modem.slot_samples - link.modem.delay_unit
         self._next = self._stop = 0
+        self._skews = np.zeros(0)
+        self.needs = (0, 0)
+        """The range of samples that the next step reads."""
 
     @property
     def is_reading(self) -> bool:
@@ -48,20 +51,21 @@ class FrameReader:
     def begin(self, frame: int, beacon_time: float) -> None:
         self._next, self._stop = frame * self._link.slots, (frame + 1) * self._link.slots
         self._lock.restart(beacon_time + self._modem.slot_start(0) * (1 + self._lock.clock))
+        self._plan()
 
-    def needs(self) -> tuple[int, int]:
-        """Return the range of samples that the next step reads."""
+    def _plan(self) -> None:
         lock, modem = self._lock, self._modem
         rows = -(-min(self._step_slots, self._stop - self._next) // modem.bands)
         last = lock.time + ((rows - 1) * modem.row_period + self._last_symbol) * (1 + lock.clock)
         margin = self._cutter.reach + (not modem.whole_samples)
-        return math.floor(lock.time + lock.skews.min()) - margin, math.ceil(
-            last + lock.skews.max()
-        ) + margin + 1
+        if lock.skews is not self._skews:
+            self._skews, self._extremes = lock.skews, (float(lock.skews.min()), float(lock.skews.max()))
+        earliest, latest = lock.time + self._extremes[0], last + self._extremes[1]
+        self.needs = math.floor(earliest) - margin, math.ceil(latest) + margin + 1
 
     def step(self, cut: float = math.inf) -> Step:
         """Go past the next few rows. The frame's samples end at `cut`."""
-        modem, lock, (start, stop) = self._modem, self._lock, self.needs()
+        modem, lock, (start, stop) = self._modem, self._lock, self.needs
         count, slot = min(self._step_slots, self._stop - self._next), self._next % self._link.slots
         samples = self._buffer.read(start, stop)
         if stop <= cut:
@@ -76,6 +80,7 @@ class FrameReader:
         )
         self._next += count
         lock.advance(-(-count // modem.bands) * modem.row_period)
+        self._plan()
         return step
 
     def batch(self, steps: Sequence[Step]) -> SlotBatch:
@@ -86,7 +91,7 @@ class FrameReader:
 
     def _cut(self, steps: Sequence[Step], count: int) -> tuple[np.ndarray, Windows | None]:
         antennas, makers = steps[0].samples.shape[1], []
-        slots = np.empty((count, self._link.slot_length, antennas), np.complex64)
+        slots = self._cutter.empty(count, antennas)
         for step in steps:
             out, slot = slots[step.first - steps[0].first :][: len(step.times)], step.first % self._link.slots
             if step.heard:

@@ -1,88 +1,96 @@
 """Measuring an OFDM beacon through multipath.
 
 Each of its OFDM symbols s gives the channel H[s, k, m] on subcarrier k and antenna m. Whatever the paths, H
-turns from one symbol to the next by the carrier offset, less k/N times the clock's error. The beacon's time
-is the centre of its power delay profile.
+turns from one symbol to the next by the carrier offset, less k/N times the clock's error. From one subcarrier
+to the next it turns, on average, by the centre of the power delay profile, which is the beacon's time.
 """
 
+import cmath
 import math
-from dataclasses import replace
 
 import numpy as np
 
+from ...._kernels.jit import kernel
 from ..timing import BeaconFit, Timing, frequency_bound
 from .numerology import Numerology
+from .transform import transform
 
 _PASSES = 3
 _SETTLED = 2e-3  # spacings of carrier offset, whose leakage between subcarriers is 49 dB down
+_FURTHEST = 4  # samples beyond half the prefix that the profile's centre may lie from where it was expected
 
 
 def fit_beacon(numerology: Numerology, sent: np.ndarray, samples: np.ndarray, timing: Timing) -> BeaconFit:
     """Refine `timing` from a beacon's samples (n, M) and its known cells (OFDM symbols, S)."""
-    from .transform import transform
-
-    size, prefix, found = numerology.size, numerology.prefix, timing.time
+    size, middle, found = numerology.size, numerology.prefix / 2, timing.time
+    cells = np.empty((*sent.shape, samples.shape[1]), np.complex64)
     for _ in range(_PASSES):
-        channels = np.empty((*sent.shape, samples.shape[1]), np.complex64)
-        transform(numerology, samples, 0, timing, prefix / 2, channels[None])
-        channels *= sent.conj()[:, :, None]
-        powers = _energy(channels, "skj,skj->j").reshape(-1, 2).sum(axis=1) / sent.size
-        channels *= (np.where(powers > 0, powers, np.inf) ** -0.5).astype(np.float32)
-        mean, live = channels.mean(axis=0), max(np.count_nonzero(powers), 1)
-        delay, paths = _mean_delay(numerology, mean, live)
-        delay = (
-            float(np.clip(timing.time + delay - found, -prefix / 2 - 4, prefix / 2 + 4)) + found - timing.time
+        transform(numerology, samples, 0, timing, middle, cells[None])
+        products = np.zeros(sent.shape, np.complex128)
+        across, antennas = compare_channels(cells, sent, products)
+        if not antennas or not cmath.isfinite(across):
+            return BeaconFit(found, timing.frequency, math.inf, 1e-3)
+        delay = -cmath.phase(across) * size / (2 * math.pi)
+        time = min(max(timing.time + delay, found - middle - _FURTHEST), found + middle + _FURTHEST)
+        left = _drift(numerology, products, abs(across), antennas)
+        fit = left._replace(
+            time=time, frequency=timing.frequency + left.frequency, clock=timing.clock + left.clock
         )
-        fit = _drift(numerology, channels, mean, live, paths)
-        fit = fit._replace(
-            time=timing.time + delay,
-            frequency=timing.frequency + fit.frequency,
-            clock=timing.clock + fit.clock,
-        )
-        if abs(fit.frequency - timing.frequency) * size < _SETTLED and abs(delay) <= max(prefix / 8, 0.5):
+        if abs(left.frequency) * size < _SETTLED and abs(delay) <= max(middle / 2, 0.5):
             break
-        timing = replace(timing, time=fit.time, frequency=fit.frequency)
+        timing = Timing(time, timing.skews, timing.clock, fit.frequency)
     return fit
 
 
-def _energy(values: np.ndarray, subscripts: str) -> np.ndarray:
-    parts = values.view(np.float32)
-    return np.einsum(subscripts, parts, parts).astype(float)
+@kernel
+def compare_channels(cells: np.ndarray, sent: np.ndarray, products: np.ndarray) -> tuple[complex, int]:
+    """Add Σ_m H[s, k, m]·conj(G[k, m]) to products[s, k], where G is the mean of H over the symbols.
+
+    Return Σ G[k + 1, m]·conj(G[k, m]), and the number of live antennas. Each antenna's H is at unit power.
+    """
+    count, used, antennas = cells.shape
+    weights, means, live = np.zeros(antennas), np.zeros((used, antennas), np.complex128), 0
+    for s in range(count):
+        for k in range(used):
+            known = np.complex128(sent[s, k]).conjugate() / count
+            for m in range(antennas):
+                value = np.complex128(cells[s, k, m])
+                weights[m] += value.real**2 + value.imag**2
+                means[k, m] += value * known
+    for m in range(antennas):
+        live += weights[m] > 0
+        weights[m] = count * used / weights[m] if weights[m] > 0 else 0.0
+    across = 0j
+    for k in range(used):
+        for s in range(count):
+            total = 0j
+            for m in range(antennas):
+                total += np.complex128(cells[s, k, m]) * means[k, m].conjugate() * weights[m]
+            products[s, k] += total * np.complex128(sent[s, k]).conjugate()
+        for m in range(antennas * (k > 0 and 2 * k != used)):  # the gap at DC is twice as wide
+            across += means[k, m] * means[k - 1, m].conjugate() * weights[m]
+    return across, live
 
 
-def _mean_delay(numerology: Numerology, channels: np.ndarray, antennas: int) -> tuple[float, float]:
-    """Return the mean delay of channels (S, M), over the paths above the noise, and their power share."""
-    from scipy import fft
-
-    size, carriers = numerology.size, numerology.carriers
-    taper = np.cos(np.pi * carriers / (len(carriers) + 2)).astype(np.float32)  # sidelobes 23 dB down
-    spectrum = np.zeros((size, channels.shape[1]), np.complex64)
-    spectrum[carriers] = channels * taper[:, None]
-    profile = _energy(fft.ifft(spectrum, axis=0, overwrite_x=True), "nj,nj->n")
-    floor = np.sort(profile)[size // 2]
-    # The noise's profile is a sum over the antennas, which passes this level once in about a thousand delays.
-    paths = np.maximum(profile - floor * (1 + 3 / antennas**0.5 + 6 / antennas), 0)
-    centre = np.angle(paths @ np.exp(2j * np.pi * np.arange(size) / size)) * size / (2 * np.pi)
-    return float(centre), float(1 - size * floor / (profile.sum() + 1e-30))
-
-
-def _drift(
-    numerology: Numerology, channels: np.ndarray, mean: np.ndarray, antennas: int, paths: float
-) -> BeaconFit:
-    """Return the SNR, and the carrier offset and clock error that are left in `channels` (symbols, S, M)."""
-    count, used = channels.shape[:2]
-    if count == 1:  # no drift to see: the search's carrier stands, and the delay profile gives the SNR
-        snr = min(max(paths, 1e-3), 0.999) / (1 - min(paths, 0.999))
-        return BeaconFit(0, 0, frequency_bound(numerology.size, antennas * min(snr, 1)), snr)
-    steady = float(_energy(mean, "kj,kj->")) / (used * antennas)  # of a total power of 1
-    noise = max((1 - steady) * count / (count - 1), 1e-6)
-    snr = max(1 - noise, 1e-3) / noise
-    products = np.vecdot(mean, channels).astype(complex)
+def _drift(numerology: Numerology, products: np.ndarray, across: float, antennas: int) -> BeaconFit:
+    """Return the SNR, and the carrier offset and clock error that are left in the channels."""
+    count, used = products.shape
+    if count == 1:  # no drift to see: the search's carrier stands, and neighbouring subcarriers give the SNR
+        share = min(max(across / (antennas * max(used - 2, 1)), 1e-3), 0.999)
+        return BeaconFit(0, 0, frequency_bound(numerology.size, antennas * share), share / (1 - share))
+    weights = products.real.sum(axis=0) / count
+    total, turns = float(weights.sum()), numerology.carriers / numerology.size
+    noise = max((1 - total / (used * antennas)) * count / (count - 1), 1e-6)  # of a power of 1
     times = numerology.period * (np.arange(count) - (count - 1) / 2)
-    weights = np.abs(products).mean(axis=0)
-    slopes = times @ np.angle(products) / (2 * np.pi * (times @ times))  # cycles a sample, on each subcarrier
-    design = np.stack([np.ones(used), -numerology.carriers / numerology.size])
-    inverse = np.linalg.inv((design * weights) @ design.T + 1e-12 * np.eye(2))
-    frequency, clock = inverse @ (design @ (weights * slopes))
-    variances = np.diag(inverse) * noise / (2 * (2 * math.pi) ** 2 * (times @ times))
-    return BeaconFit(0, float(frequency), float(variances[0]), snr, float(clock), float(variances[1]))
+    slopes = (
+        times @ np.angle(products) / (2 * math.pi * (times @ times))
+    )  # cycles a sample, on each subcarrier
+    # A weighted straight line through the slopes, against frequency.
+    centre = float(weights @ turns) / (total + 1e-30)
+    levers = weights * (turns - centre)
+    spread = float(levers @ (turns - centre)) + 1e-30
+    clock = -float(levers @ slopes) / spread
+    frequency = float(weights @ slopes) / (total + 1e-30) + clock * centre
+    unit = noise / (2 * (2 * math.pi) ** 2 * float(times @ times))
+    variance = unit * (1 / (total + 1e-30) + centre**2 / spread)
+    return BeaconFit(0, frequency, variance, max(1 - noise, 1e-3) / noise, clock, unit / spread)

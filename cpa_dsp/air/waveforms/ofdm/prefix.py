@@ -5,9 +5,12 @@ OFDM symbols and antennas, is twice the power of the noise and of the paths that
 cut (van de Beek, Sandell and Börjesson, IEEE Trans. Signal Processing 45(7), 1997).
 """
 
+import cmath
+
 import numpy as np
 
-from ...samples import as_complex
+from ...._kernels.jit import kernel
+from ...samples import as_parts
 from ..timing import Timing
 from .numerology import Numerology
 
@@ -19,20 +22,37 @@ def best_advance(
     numerology: Numerology, samples: np.ndarray, start: int, timing: Timing, count: int
 ) -> float:
     """Return how many samples before the end of the prefix to open the window, for `count` OFDM symbols."""
-    size, prefix, middle = numerology.size, numerology.prefix, numerology.prefix / 2
+    size, prefix = numerology.size, numerology.prefix
     width = prefix // 4 | 1  # D is averaged over this many samples, which centres the window in a valley
-    if prefix < 4:
-        return middle
-    starts = numerology.starts(timing, count)[:: -(-count // _SYMBOLS)]
-    places = np.arange(-(width // 2) - prefix // 4, prefix + width // 2 + prefix // 4 + 1)
-    rows = np.rint(starts - start).astype(int)[:, None] + places
-    some = samples[:, :: -(-samples.shape[1] // _ANTENNAS)]
-    early, late = as_complex(some[rows]).astype(complex), as_complex(some[rows + size])
-    errors = early * np.exp(2j * np.pi * timing.frequency * size) - late
-    mismatch = np.convolve(
-        np.einsum("snj,snj->n", errors.view(float), errors.view(float)), np.ones(width), "valid"
+    early = prefix // 4 + width // 2
+    rows = (numerology.starts(timing, count)[:: -(-count // _SYMBOLS)] + (0.5 - start - early)).astype(
+        np.int64
     )
-    best, scatter = int(mismatch.argmin()), (errors.size / len(places) * width) ** -0.5
+    each = np.zeros(prefix + 2 * early + 1)
+    if prefix < 4 or rows[0] < 0 or rows[-1] + len(each) + size > len(samples):
+        return prefix / 2
+    turn, antennas = cmath.exp(2j * cmath.pi * timing.frequency * size), min(samples.shape[1], _ANTENNAS)
+    add_mismatch(as_parts(np.ascontiguousarray(samples))[0], rows, size, turn, antennas, each)
+    mismatch = np.convolve(each, np.ones(width), "valid")
+    best, scatter = int(mismatch.argmin()), (len(rows) * antennas * width) ** -0.5
     if not mismatch[best] * (1 + _SIGNIFICANT * scatter) < mismatch[len(mismatch) // 2]:
-        return middle
-    return float(prefix - places[best + width // 2])
+        return prefix / 2
+    return prefix + prefix // 4 - best
+
+
+@kernel
+def add_mismatch(
+    parts: np.ndarray, rows: np.ndarray, size: int, turn: complex, antennas: int, out: np.ndarray
+) -> None:
+    """Add |turn·y[r + n] − y[r + n + size]|² to out[n], for each r of `rows` and evenly spread antennas."""
+    step = parts.shape[1] // 2 // antennas * 2
+    for row in rows:
+        for n in range(len(out)):
+            total = 0.0
+            for j in range(0, antennas * step, step):
+                error = turn * complex(np.float64(parts[row + n, j]), np.float64(parts[row + n, j + 1]))
+                error -= complex(
+                    np.float64(parts[row + n + size, j]), np.float64(parts[row + n + size, j + 1])
+                )
+                total += error.real**2 + error.imag**2
+            out[n] += total

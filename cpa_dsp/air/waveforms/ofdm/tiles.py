@@ -11,9 +11,7 @@ from ....errors import InputError
 from ...symbols import beacon_symbols
 from ..timing import BeaconFit, Timing
 from ..waveform import Waveform
-from .beacon import fit_beacon
 from .numerology import Numerology
-from .prefix import best_advance
 
 _BEACON_SYMBOLS = 4
 _SPARE = 8  # samples beyond the prefix, for a beacon's mean delay against its strongest path
@@ -132,6 +130,8 @@ class Ofdm(Waveform):
         return fft.fft(bodies, norm="ortho")[..., self._carriers(slot)].reshape(*lead, -1)
 
     def fit_beacon(self, samples: np.ndarray, timing: Timing) -> BeaconFit:
+        from .beacon import fit_beacon  # its kernels import numba, which a link does without
+
         return fit_beacon(self._numerology, self._beacon_cells, samples, timing)
 
     @cached_property
@@ -139,6 +139,7 @@ class Ofdm(Waveform):
         return beacon_symbols(self.beacon_length).reshape(-1, self.subcarriers)
 
     def read(self, samples: np.ndarray, start: int, timing: Timing, slots: range, out: np.ndarray) -> None:
+        from .prefix import best_advance
         from .transform import transform
 
         numerology, antennas = self._numerology, samples.shape[1]

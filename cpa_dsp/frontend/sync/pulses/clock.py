@@ -22,6 +22,9 @@ _SIGNIFICANT = 12.0
 _MOST_COHERENCE = 0.9
 _CLOCK_WANDER = 1e-8  # for each √symbol
 _GOOD_ENOUGH = 0.005  # symbols of doubt, below which no measurement is made
+_FIRST_FRAMES, _ROUTINE = 4, 16  # the users are compared with the first beacons, then with one in so many
+_ON_TIME = 0.015  # symbols by which they may miss it, and not be compared with the next: 32 dB down
+_RESTS = 3  # steps left unmeasured after one whose users disagree
 _JUMP = 0.1  # symbols
 _JUMP_STEPS = 3  # that must agree, within half of that, before a jump is believed
 _USUAL_SCATTER = 0.1  # of the antennas about their mean, squared, that fading gives with users on time
@@ -81,18 +84,26 @@ class SymbolClock:
         self._covariance = np.diag([0.0, CLOCK_PRIOR**2])  # of the time in symbols, and of the error
         self._jitter = (_MOST_JITTER if link.modem.gap else _JITTER[1]) ** 2  # a guard is for users who stray
         self._strays: list[float] = []
+        self._frames = self._rests = 0
+        self._missed, self._is_first = 0.0, False  # by how much users have missed the beacons of late
 
     def restart(self, time: float) -> None:
         self.time, self._strays = time, []
-        self._covariance = np.diag([_BEACON_ERROR**2, self._covariance[1, 1]])
+        self._frames += 1
+        is_trusted = self._frames > _FIRST_FRAMES and self._frames % _ROUTINE and self._missed < _ON_TIME
+        self._covariance = np.diag([0 if is_trusted else _BEACON_ERROR**2, self._covariance[1, 1]])
+        self._is_first = True
 
     def samples_in(self, symbols: float) -> float:
         return symbols * self._period * (1 + self.error)
 
     def advance(self, symbols: int) -> None:
         self.time += self.samples_in(symbols)
-        step = np.array([[1.0, symbols], [0.0, 1.0]])
-        self._covariance = step @ self._covariance @ step.T + np.diag([0, symbols * _CLOCK_WANDER**2])
+        (time, shared), (_, error) = self._covariance.tolist()
+        later = shared + symbols * error
+        self._covariance = np.array(
+            [[time + symbols * (shared + later), later], [later, error + symbols * _CLOCK_WANDER**2]]
+        )
 
     def observe(self, window: np.ndarray, start: int, symbols: int, frequency: float) -> None:
         """Refine the time, the clock's error and the skews from the samples of the next `symbols`."""
@@ -100,6 +111,9 @@ class SymbolClock:
             self._edges is None
             or self._covariance[0, 0] + symbols**2 * self._covariance[1, 1] < _GOOD_ENOUGH**2
         ):
+            return
+        if self._rests:
+            self._rests -= 1
             return
         middle = self.time + self._period * self.error * symbols / 2
         coherences, count = self._edges.measure(window, start, middle, symbols, frequency)
@@ -114,6 +128,7 @@ class SymbolClock:
         scatter = (distances[antennas // 2] - (1 - strength**2) / count) / abs(common) ** 2
         scatter = max(scatter - _USUAL_SCATTER, 0)
         if scatter > _MOST_SCATTER and antennas > 2:
+            self._rests = _RESTS
             return
         precision = 2 * count * strength / (1 - strength**2)
         self._skews.add_slots(coherences * (abs(common) / common) / (1 / precision + scatter * strength / 2))
@@ -122,6 +137,8 @@ class SymbolClock:
 
     def _correct(self, late: float, variance: float, ahead: float) -> None:
         """Take the measurement that the symbol `ahead` of the next is `late` symbols late."""
+        if self._is_first:
+            self._missed, self._is_first = max(abs(late), self._missed / 2), False
         view = np.array([1.0, ahead])
         doubt = view @ self._covariance @ view + variance
         if late**2 > max(_JUMP**2, 9 * (doubt + min(self._jitter, _JITTER[1] ** 2))):

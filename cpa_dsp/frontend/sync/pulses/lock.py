@@ -6,13 +6,14 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from ....air.link import Link
-from ....air.waveforms.timing import frequency_bound
+from ....air.waveforms.timing import Timing, frequency_bound
 from ..beacon import BeaconTest, standardised
 from ..lock import Beacon, Lock
 from .clock import SymbolClock
 from .skew import SkewEstimate
 
 _EVEN_ENERGY = 1.3
+_EARLY_LATE = 0.25  # symbols
 _SETTLING_STEPS = 4  # of each frame, in which antennas that missed the beacon are matched to the rest
 _SETTLING_SYMBOLS = 1024
 
@@ -27,6 +28,8 @@ class PulseLock(Lock):
         self._period, self._pulse = self._test.template.step, self._test.template.filter
         self.margin = math.ceil(2 * self._skews.grid[-1]) + self._period + self._pulse.reach
         self._lags = np.arange(-self.margin, self.margin + 1)
+        core = self._test.template.core.conj()
+        self._halves = core * np.equal.outer([0, 1], 2 * np.arange(len(core)) // len(core))
         self._steps = 0
 
     @property
@@ -63,6 +66,33 @@ class PulseLock(Lock):
         snr = float(np.sum(shares / np.maximum(1 - shares, 1e-4)))
         live = max(int(np.count_nonzero(shares)), 1)
         return Beacon(candidate + delay, offset + residual, frequency_bound(count, snr), snr / live)
+
+    def glance(self, window: np.ndarray, candidate: int, time: float) -> Beacon | None:
+        """Correlate a little early, on time and a little late; and each half alone, for the carrier."""
+        if len(self._skews.doubtful):
+            return None
+        template, count = self._test.template, len(self._test.template.core)
+        step = 1 if self._modem.whole_samples else _EARLY_LATE * self._period
+        time = candidate if self._modem.whole_samples else time
+        values = np.empty((3, count, window.shape[1]), np.complex64)
+        for place, out in enumerate(values):
+            first = time - candidate + self.margin + template.lead + (place - 1) * step
+            self._pulse.apply(window, 0, Timing(first, self.skews, 0.0, self.frequency), self._period, out)
+        halves = (self._halves @ values).astype(complex)
+        prompt = values[1].view(np.float32).astype(float)
+        energies = np.einsum("nj,nj->j", prompt, prompt).reshape(-1, 2).sum(axis=1)
+        weights = 1 / (count * np.where(energies > 0, energies, np.inf))
+        shares = np.abs(halves.sum(axis=1)) ** 2 * weights
+        early, middle, late = np.sqrt(shares.sum(axis=1)).tolist()
+        if not middle > max(early, late):
+            return None
+        delay = 0 if self._modem.whole_samples else step * (late - early) / (4 * middle - 2 * (early + late))
+        turn = float(np.angle(np.vdot(halves[1, 0] * weights, halves[1, 1]))) / (np.pi * count)
+        snr = float(np.sum(shares[1] / np.maximum(1 - shares[1], 1e-4)))
+        variance = 4 / 3 * frequency_bound(count, snr)
+        return Beacon(
+            time + delay, self.frequency * self._period + turn, variance, snr / np.count_nonzero(weights)
+        )
 
     def _align(self, samples: np.ndarray, offset: float) -> float:
         """Return the beacon's delay from the candidate, and add what it shows to the antennas' skews."""

@@ -30,6 +30,8 @@ class SkewEstimate:
         """The skews considered."""
         self.skews = np.zeros(antennas)
         """(M,) in samples. The array is replaced, never changed."""
+        self.doubtful = np.zeros(0, int)
+        """The live antennas on which the beacons had faded, so that they may be whole symbols off."""
         self._prior = _ALIGNED_PRIOR * np.exp(-8 * (self.grid / self._period) ** 2)
         self._evidence = np.zeros((antennas, len(self.grid)))
         self._slot_phasors = np.zeros(antennas, np.complex128)
@@ -60,12 +62,6 @@ class SkewEstimate:
         self._slot_phasors = _SLOT_MEMORY * self._slot_phasors + phasors
         self._combine()
 
-    @property
-    def doubtful(self) -> np.ndarray:
-        """The live antennas on which the beacons had faded, so that they may be whole symbols off."""
-        best = self._evidence.max(axis=1)
-        return np.flatnonzero((best > 0) & (best < _CERTAIN))
-
     def add_symbols(self, symbols: np.ndarray) -> None:
         """Settle doubtful antennas from a slot's symbols (n, M), which match the others' at one lag only."""
         doubtful, most = self.doubtful, math.ceil(self.grid[-1] / self._period)
@@ -85,6 +81,8 @@ class SkewEstimate:
         self._combine()
 
     def _combine(self) -> None:
+        best = self._evidence.max(axis=1)
+        self.doubtful = np.flatnonzero((best > 0) & (best < _CERTAIN))
         turns = self._from_beacons / self._period
         agreed = self._beacon_weights + self._slot_phasors * np.exp(-2j * np.pi * turns)
         self.skews = (turns + np.angle(agreed) / (2 * np.pi)) * self._period

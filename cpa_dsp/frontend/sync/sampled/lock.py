@@ -6,7 +6,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from ....air.link import Link
-from ....air.waveforms import Timing
+from ....air.waveforms import BeaconFit, Timing
 from ..beacon import BeaconTest, standardised
 from ..lock import CLOCK_PRIOR, Beacon, Lock
 from .skew import TileSkews
@@ -41,20 +41,30 @@ class SampledLock(Lock):
         return np.sort(np.argsort(self._heard, kind="stable")[-count:])
 
     def examine(self, window: np.ndarray, candidate: int, expected: bool) -> Beacon | None:
-        samples, step, unit = standardised(window), self._test.template.step, self._modem.offset_unit
+        samples, step = standardised(window), self._test.template.step
         known = self.frequency * step if expected else None
         time = self.margin + (0 if known is None else self._strongest_path(samples, known))
         if (offset := self._test.carrier(samples, time, np.zeros(samples.shape[1]), known)) is None:
             return None
         self._heard = self._test.shares
-        fit = self._modem.fit_beacon(samples, Timing(time, self.skews, self.clock, offset / step))
+        return self._take(
+            self._modem.fit_beacon(samples, Timing(time, self.skews, self.clock, offset / step)), candidate
+        )
+
+    def glance(self, window: np.ndarray, candidate: int, time: float) -> Beacon | None:
+        fit = self._modem.fit_beacon(window, Timing(self.margin, self.skews, self.clock, self.frequency))
+        is_near = abs(fit.time - self.margin) <= self._modem.spare + 1 and fit.snr > self._snr / 2
+        return self._take(fit, candidate) if is_near else None
+
+    def _take(self, fit: BeaconFit, candidate: int) -> Beacon:
+        """Average the clock's error with the earlier beacons'."""
         before = self._clock_variance + _CLOCK_WANDER**2
         weight = before / (before + fit.clock_variance)
         self._clock, self._clock_variance = (
             self._clock + weight * (fit.clock - self._clock),
             before * (1 - weight),
         )
-        time = candidate + fit.time - self.margin
+        time, unit = candidate + fit.time - self.margin, self._modem.offset_unit
         return Beacon(time, fit.frequency * unit, fit.frequency_variance * unit**2, fit.snr)
 
     def _strongest_path(self, samples: np.ndarray, offset: float) -> int:

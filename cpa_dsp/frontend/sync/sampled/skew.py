@@ -16,7 +16,7 @@ from ....air.link import Link
 _LEVER = 1 / 32  # cycles a sample between the parts compared, at most: skews within ±8 samples are clear
 _PARTNERS = 32
 _KEPT_SLOTS, _KEPT_VALUES = 96, 1 << 21
-_FIRST_ROWS, _ROUTINE = 4, 32  # the first rows are all measured, and then one in so many
+_FIRST_ROWS, _ROUTINE = 4, 128  # the first rows are all measured, and then one in so many
 _FEWEST_SLOTS = 3.0  # with a signal, below which the scatter says nothing
 _CHANGED = 4.0  # the mean squared standard score of a new row's skews, against those so far
 
