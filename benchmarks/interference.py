@@ -1,0 +1,124 @@
+"""Packets decoded under interferers, and what looking for them costs a clean capture.
+
+python benchmarks/interference.py [SEEDS [single|ofdm|other|speed ...]]
+"""
+
+import logging
+import sys
+import tempfile
+import time
+from dataclasses import replace
+from pathlib import Path
+from statistics import median
+from typing import Any
+
+from common import record
+
+from cpa_dsp import Link, Scenario, decode, decode_graph, simulate
+from cpa_dsp.runtime.scheduler.memory import keep_memory
+
+PLAIN = Link(slots=20, slot_length=256, pilots=32, replicas=2, beacon_length=128)
+RRC = replace(PLAIN, waveform="rrc", samples_per_symbol=2, rolloff=0.35)
+OFDM = replace(PLAIN, slots=24, beacon_length=192, waveform="ofdm", slot_width=2)
+SINGLE = Scenario(RRC, 64, 300, 15, silence=1000)
+ROUGH = Scenario(
+    OFDM,
+    64,
+    480,
+    10,
+    silence=1000,
+    delay_spread=1,
+    doppler=1.3e-4,
+    user_delay=3,
+    user_offset=0.0045,
+    near_far_db=6,
+)
+SMALL = Scenario(replace(RRC, pilots=16), 8, 40, 15, silence=1000)
+KINDS = {"tone": ["tone_db"], "wideband": ["wideband_db"], "both": ["tone_db", "wideband_db"]}
+OTHERS: dict[str, tuple[Scenario, dict[str, Any]]] = {
+    "a tone that drifts by 0.01 cycle a sample in a frame": (SINGLE, {"tone_db": 30, "tone_drift": 0.01}),
+    "a spur on every antenna, each at its own frequency": (SINGLE, {"spur_db": 30, "spur_antennas": 64}),
+    "three tones and three wideband senders": (SINGLE, {"tone_db": 30, "wideband_db": 30, "interferers": 3}),
+    "bursts no wider than the link": (SINGLE, {"wideband_db": 30, "wideband_bandwidth": 0.5}),
+    "the same at 6 dB": (SINGLE, {"wideband_db": 6, "wideband_bandwidth": 0.5}),
+    "both, with users within ±20 dB": (SINGLE, {"tone_db": 30, "wideband_db": 30, "near_far_db": 20}),
+    "both, on the `symbol` waveform": (replace(SINGLE, link=PLAIN), {"tone_db": 30, "wideband_db": 30}),
+    "both, from the second of four frames on": (
+        SINGLE,
+        {"tone_db": 30, "wideband_db": 30, "frames": 4, "interference_start": 15000},
+    ),
+    "8 antennas, 16 pilots and 40 users: clean": (SMALL, {}),
+    "the same with both": (SMALL, {"tone_db": 30, "wideband_db": 30}),
+}
+
+
+def measure(scenario: Scenario, seeds: int) -> str:
+    """Return the share decoded, the false packets, and the frames said to hold undecoded energy."""
+    sent = found = false = flagged = 0
+    for seed in range(seeds):
+        capture = simulate(replace(scenario, seed=7000 + seed))
+        decoded = decode(capture.samples, capture.link, workers=1)
+        # Frames are compared without their numbers, which a lost beacon shifts.
+        truth, packets = ({packet.identity[1:] for packet in side} for side in (capture.truth, decoded))
+        sent, found, false = sent + len(truth), found + len(truth & packets), false + len(packets - truth)
+        flagged += sum(frame.undecoded_slots > 0 for frame in decoded.frames)
+    return f"{found / sent:.2%} | {false} | {flagged}"
+
+
+def by_level(scenario: Scenario, levels: tuple[int, ...], seeds: int) -> None:
+    print("| interferer | dB | decoded | false | frames with energy left |\n|---|---|---|---|---|")
+    print(f"| none | | {measure(scenario, seeds)} |", flush=True)
+    for kind, names in KINDS.items():
+        for level in levels:
+            row = measure(replace(scenario, **dict.fromkeys(names, level)), seeds)
+            print(f"| {kind} | {level} | {row} |", flush=True)
+
+
+def others(seeds: int) -> None:
+    print("| air | decoded | false | frames with energy left |\n|---|---|---|---|")
+    for name, (scenario, changes) in OTHERS.items():
+        print(f"| {name} | {measure(replace(scenario, **changes), seeds)} |", flush=True)
+
+
+def cpu_seconds(path: Path, suppress: bool) -> float:
+    graph = decode_graph(path, workers=1).set("conditioner", suppress_interference=suppress)
+    began = time.process_time()
+    graph.run(taps={"canceller": len}, on_notice=lambda notice: None)
+    return time.process_time() - began
+
+
+def speed() -> None:
+    """Decode the light load from a ci16_le file, by turns with suppression off and on."""
+    rrc, ofdm = replace(RRC, slots=40, pilots=16), replace(OFDM, slot_width=4, pilots=16)
+    cases = {
+        "`rrc`": Scenario(rrc, 64, 60, frames=200),
+        "`ofdm`": Scenario(ofdm, 64, 36, frames=400),
+        "`symbol`, no beacon": Scenario(
+            replace(PLAIN, slots=40, pilots=16, beacon_length=0), 64, 60, frames=400
+        ),
+    }
+    print("| clean capture | CPU s, off | CPU s, on | speed kept |\n|---|---|---|---|")
+    for name, scenario in cases.items():
+        with tempfile.TemporaryDirectory() as folder:
+            path = record(Path(folder), scenario)
+            pairs = [(cpu_seconds(path, False), cpu_seconds(path, True)) for _ in range(8)][1:]
+        off, on = (median(times) for times in zip(*pairs, strict=True))
+        print(f"| {name} | {off:.2f} | {on:.2f} | {median(a / b for a, b in pairs):.0%} |", flush=True)
+
+
+def main(seeds: int, parts: list[str]) -> None:
+    logging.disable(logging.WARNING)
+    keep_memory()
+    tables = {
+        "single": lambda: by_level(SINGLE, (0, 5, 10, 20, 30), seeds),
+        "ofdm": lambda: by_level(ROUGH, (5, 30), seeds),
+        "other": lambda: others(seeds),
+        "speed": speed,
+    }
+    for part in parts or tables:
+        tables[part]()
+        print()
+
+
+if __name__ == "__main__":
+    main(int(sys.argv[1]) if len(sys.argv) > 1 else 20, sys.argv[2:])
