@@ -3,9 +3,11 @@
 import math
 from collections import Counter
 
+from ..frontend.interference.wording import TOTAL, Interferers
 from ..messages import Notice, Packets, Samples, Stream
 from ..recordings.health import HealthMeter
 from .constellations import Constellations
+from .spectrum import SpectrumMeter
 from .tallies import FrameSeries, NotableFrames, SinrCounts
 
 MEASURED_IN_FULL = 1 << 20
@@ -22,6 +24,8 @@ class Findings:
         self.decoded: Stream | None = None
         self.samples = self.packets = 0
         self.health: HealthMeter | None = None
+        self.spectrum, self.conditioned_spectrum = SpectrumMeter(), SpectrumMeter()
+        self.interferers = Interferers()
         self.frames = FrameSeries()
         self.sinr = SinrCounts()
         self.notable = NotableFrames()
@@ -34,6 +38,7 @@ class Findings:
         self.source, antennas = message.stream, message.stream.antennas
         self.health = self.health or HealthMeter(antennas)
         self.samples += len(message)
+        self.spectrum.add(message)
         due = _measured_values(self.samples * antennas) // antennas - self.health.samples
         if due >= len(message) or due * antennas >= _LEAST_MEASURED:
             self.health.add(message.data[:due])
@@ -48,6 +53,9 @@ class Findings:
         self.constellations.add_packets(message)
 
     def add_notice(self, notice: Notice) -> None:
+        self.interferers.add_notice(notice)
+        if notice.topic == TOTAL:  # those have a table of their own
+            return
         if len(self.notices) < _MOST_NOTICES and self._listed[notice.topic] < _MOST_OF_A_TOPIC:
             self._listed[notice.topic] += 1
             self.notices.append(notice)

@@ -12,7 +12,9 @@ from ..recordings.description import hertz_text
 from ..recordings.notices import printable
 from ..runtime.outcome import Outcome
 from . import figures
+from .charts import Chart
 from .findings import Findings
+from .spectrum import spectrum_chart
 
 
 class Figure(NamedTuple):
@@ -48,11 +50,19 @@ def render(
         findings=findings,
         total=findings.frames.total,
         outcome=outcome,
-        summary=[*_decoding(findings, link), *_scores(truth), *_speed(findings, outcome)],
+        summary=[
+            *_decoding(findings, link),
+            *_scores(truth),
+            *_interference(findings),
+            *_speed(findings, outcome),
+        ],
         setup=dict(_setup(findings, link, receiver)),
         maps=_maps(findings, link) if link else [],
         sampled=[packet for packet in sampled if packet.before is not None],
         antennas=findings.health.result() if findings.health else [],
+        interferers=findings.interferers.described(),
+        spectrum=_spectrum(findings),
+        is_own_receiver=":" in (receiver or ""),
         figures=figures,
     )
 
@@ -77,6 +87,22 @@ def _scores(truth: tuple[int, int, int] | None) -> Iterator[Figure]:
         sent, lost, false = truth
         yield Figure(f"{lost:,}", "lost", f"of {sent:,} sent", is_bad=lost > 0)
         yield Figure(f"{false:,}", "false", is_bad=false > 0)
+
+
+def _interference(findings: Findings) -> Iterator[Figure]:
+    if kinds := [details["kind"] for details, _ in findings.interferers.described()]:
+        yield Figure(f"{len(kinds)}", "interferer" + "s" * (len(kinds) > 1), ", ".join(dict.fromkeys(kinds)))
+
+
+def _spectrum(findings: Findings) -> Chart | None:
+    """It belongs to the conditioner's part of the page, so it needs that block's tap or its notices."""
+    received, cleaned = findings.spectrum.decibels, findings.conditioned_spectrum.decibels
+    interferers = findings.interferers.described()
+    if received is None or findings.source is None or (cleaned is None and not interferers):
+        return None
+    return spectrum_chart(
+        received, cleaned if interferers else None, findings.source.sample_rate, interferers
+    )
 
 
 def _speed(findings: Findings, outcome: Outcome | None) -> Iterator[Figure]:

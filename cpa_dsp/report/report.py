@@ -12,8 +12,9 @@ from .findings import Findings
 class Report:
     """Gathers a run from its taps, in any order and from any threads, in bounded memory.
 
-    Tap the source with `add_samples`, the demodulator with `add_decisions`, and the canceller, set to
-    `keep_symbols`, with `add_packets`. The page leaves out whatever was not tapped.
+    Tap the source with `add_samples`, the conditioner with `add_conditioned`, the demodulator with
+    `add_decisions`, and the canceller, set to `keep_symbols`, with `add_packets`. The page leaves out
+    whatever was not tapped.
     """
 
     def __init__(self, title: str, receiver: str | None = None) -> None:
@@ -24,6 +25,10 @@ class Report:
     def add_samples(self, message: Samples) -> None:
         with self._lock:
             self._findings.add_samples(message)
+
+    def add_conditioned(self, message: Samples) -> None:
+        with self._lock:
+            self._findings.conditioned_spectrum.add(message)
 
     def add_decisions(self, message: Decisions) -> None:
         with self._lock:

@@ -62,9 +62,15 @@ class SinrCounts:
         self._counts = np.zeros((2, (high - low) * _SINR_STEPS), np.int64)
 
     def add(self, message: Packets) -> None:
-        steps = (np.nan_to_num(message.sinr_db).clip(*SINR_RANGE_DB) - SINR_RANGE_DB[0]) * _SINR_STEPS
+        """Packets for which the receiver gave no SINR are left out."""
+        known = ~np.isnan(message.sinr_db)
+        steps = (message.sinr_db[known].clip(*SINR_RANGE_DB) - SINR_RANGE_DB[0]) * _SINR_STEPS
         cells = np.minimum(steps.astype(np.intp), self._counts.shape[1] - 1)
-        np.add.at(self._counts, ((message.round > 0).astype(np.intp), cells), 1)
+        np.add.at(self._counts, ((message.round[known] > 0).astype(np.intp), cells), 1)
+
+    @property
+    def packets(self) -> int:
+        return int(self._counts.sum())
 
     @property
     def by_decibel(self) -> np.ndarray:

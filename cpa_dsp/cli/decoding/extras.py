@@ -63,6 +63,7 @@ class Extras:
         report = Report(title, receiver)
         self._graph = self._graph.set("canceller", keep_symbols=True)
         self._taps["source"].append(report.add_samples)
+        self._taps["conditioner"].append(report.add_conditioned)
         self._taps["demodulator"].append(report.add_decisions)
         self._taps["canceller"].append(report.add_packets)
         self._on_notice.append(report.add_notice)
@@ -95,7 +96,7 @@ class Extras:
 
     def _conclude(self, outcome: Outcome) -> None:
         say(summary_text(outcome))
-        for description in self._interferers.descriptions():
+        for _, description in self._interferers.described():
             say(f"interference suppressed: {description}")
         losses = [
             counted(count, noun) for topic, noun in _LOSSES.items() if (count := outcome.notices.get(topic))

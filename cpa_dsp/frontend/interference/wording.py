@@ -26,12 +26,9 @@ class Interferers:
         elif notice.topic == "sync":
             self._beacon_power = notice.details.get("power")
 
-    @property
-    def details(self) -> list[dict[str, Any]]:
-        return list(self._found.values())
-
-    def descriptions(self) -> list[str]:
-        return [describe(details, self._beacon_power) for details in self.details]
+    def described(self) -> list[tuple[dict[str, Any], str]]:
+        """Return each one's details, and those in words."""
+        return [(details, describe(details, self._beacon_power)) for details in self._found.values()]
 
 
 def describe(details: Mapping[str, Any], beacon_power: float | None = None) -> str:
