@@ -6,6 +6,7 @@ _HOMES = {
     "ArraySource": ".array_source",
     "Conditioner": ".conditioner",
     "Demodulator": ".demodulator",
+    "Diagnoser": ".diagnoser",
     "FrameLog": ".frame_log",
     "GnuRadioSink": ".gnuradio_sink",
     "GnuRadioSource": ".gnuradio_source",

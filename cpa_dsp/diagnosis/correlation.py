@@ -1,0 +1,92 @@
+"""Time-delay estimation between antennas, by generalised cross-correlation.
+
+All antennas hear the same users, so within a slot antenna m correlates with a partner p at the lag by which
+it is late. If its I and Q are swapped, its conjugate does. Channels change from slot to slot, so the squared
+correlations of slot-long segments are summed. Nothing here depends on the waveform or needs a beacon.
+Source: Knapp and Carter, "The generalized correlation method for estimation of time delay", 1976.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import fft
+
+SIGNIFICANT = 7.0
+"""Standard deviations of the floor. A few segments sum to a skewed law, whose tail reaches 6."""
+_LEAD = 2.0  # over any other peak: a user's next replica gives one of up to half the height
+_MOST_VALUES = 1 << 22  # transformed in one call
+
+
+@dataclass(frozen=True)
+class Peaks:
+    """For each of some antennas, its best match with the partners."""
+
+    profiles: np.ndarray
+    """(m, 2·reach + 1): the squared correlation above its floor, where the peak is 1."""
+    lags: np.ndarray
+    swapped: np.ndarray
+    significance: np.ndarray
+    """0 where no peak stands alone."""
+
+
+class Correlator:
+    """Correlates the antennas of standardised samples (n, M). A true peak is at most ±`width` lags wide."""
+
+    def __init__(self, samples: np.ndarray, segment: int, width: int) -> None:
+        self._samples, self._segment, self.width = samples, segment, width
+        count = len(samples) // segment
+        sizes = np.abs(samples[: count * segment, :: -(-samples.shape[1] // 8)]).reshape(count, -1).mean(axis=1)
+        self._starts = segment * np.argsort(-sizes, kind="stable")  # silence comes last
+
+    def peaks(
+        self, antennas: np.ndarray, partners: dict[int, tuple[int, bool]], reach: int, segments: int, swaps: bool
+    ) -> Peaks:
+        """Search ±`reach` lags. `partners` gives each partner's own lag, and whether it is swapped."""
+        size = fft.next_fast_len(self._segment + 2 * reach)
+        starts = self._starts[: max(min(segments, _MOST_VALUES // (size * len(antennas))), 4)]
+        sums = np.zeros((len(antennas), 1 + swaps, 2 * reach + 1), np.float32)
+        templates = {}
+        for partner, (lag, swapped) in partners.items():
+            template = self._segments(np.array([partner]), starts + lag, self._segment, size)
+            templates[partner] = fft.fft(template.conj() if swapped else template).conj()
+        step = max(_MOST_VALUES // (size * len(starts)), 1)
+        for rows in (slice(first, first + step) for first in range(0, len(antennas), step)):
+            spectra = fft.fft(self._segments(antennas[rows], starts - reach, self._segment + 2 * reach, size))
+            spectra *= _tone_weights(spectra)
+            for swapped in range(1 + swaps):
+                spectra = np.roll(spectra[..., ::-1], 1, axis=-1).conj() if swapped else spectra
+                for partner, template in templates.items():
+                    lags = fft.ifft(spectra * template, overwrite_x=True)[..., : 2 * reach + 1]
+                    squares = (lags.real**2 + lags.imag**2).sum(axis=1)
+                    sums[rows, swapped] += squares * (antennas[rows] != partner)[:, None]
+        return self._judge(sums, reach)
+
+    def _segments(self, antennas: np.ndarray, starts: np.ndarray, length: int, size: int) -> np.ndarray:
+        """Return (antennas, starts, size): `length` samples of unit energy, then zeros."""
+        out = np.zeros((len(antennas), len(starts), size), np.complex64)
+        for place, start in enumerate(starts.tolist()):
+            part = self._samples[max(start, 0) : max(start + length, 0), antennas]
+            out[:, place, max(-start, 0) :][:, : len(part)] = part.T
+        parts = out.view(np.float32)
+        parts /= np.sqrt(np.einsum("ijk,ijk->ij", parts, parts))[..., None] + np.float32(1e-9)
+        return out
+
+    def _judge(self, sums: np.ndarray, reach: int) -> Peaks:
+        rows, flat = np.arange(len(sums)), sums.reshape(len(sums), -1)
+        floor = np.median(flat, axis=1)
+        excess = sums - floor[:, None, None]
+        deviation = 1.48 * np.median(np.abs(flat - floor[:, None]), axis=1) + 1e-12  # from the MAD
+        swapped, place = np.divmod(flat.argmax(axis=1), sums.shape[2])
+        height = np.maximum(excess[rows, swapped, place], 1e-20)
+        profiles = excess[rows, swapped] / height[:, None]
+        excess[rows, swapped] *= np.abs(np.arange(sums.shape[2]) - place[:, None]) > self.width
+        stands_alone = height > _LEAD * excess.max(axis=(1, 2))
+        return Peaks(profiles, place - reach, swapped.astype(bool), stands_alone * height / deviation)
+
+
+def _tone_weights(spectra: np.ndarray) -> np.ndarray:
+    """Return weights that take out spectral lines, which correlate at every lag."""
+    few = spectra[:: -(-len(spectra) // 8)]
+    power = (few.real**2 + few.imag**2).mean(axis=(0, 1))
+    ceiling = 3 * np.quantile(power, 0.9) + 1e-20
+    return (ceiling / np.maximum(power, ceiling)) ** 2

@@ -1,0 +1,105 @@
+"""Finding what, if anything, is wrong with one window."""
+
+import math
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from ..messages import Notice, Stream
+from .alignment import Alignment
+from .array_survey import ArraySurvey
+from .correlation import Correlator
+from .layouts import Reopen, fills_full_scale, suggest_layout
+from .sample_rate import suggest_rate
+from .trials import FrontEnds, Trial, are_in_place
+from .window import Window, joined, standardised
+
+_TRACKED_SKEW = 2  # samples either way that the synchronizer follows from a beacon
+_FAR_REACH = 4096  # lags searched only to name the setting that would cover them
+_SEGMENTS = 64, 1024  # shorter ones correlate by chance, and over longer ones the users' carriers drift
+
+
+@dataclass(frozen=True)
+class Verdict:
+    is_final: bool
+    """False if the window gave no packet and no cause, so that a later one may tell more."""
+    alignment: Alignment | None = None
+    notices: list[Notice] = field(default_factory=list)
+
+
+class Examiner:
+    """Judges windows of one stream, which has `step` samples to each of the link's."""
+
+    def __init__(
+        self, stream: Stream, step: float, max_skew: int, front_ends: FrontEnds, reopen: Reopen | None
+    ) -> None:
+        self._stream, self._link, self._step, self._max_skew = stream, stream.require_link(), step, max_skew
+        self._front_ends, self._reopen = front_ends, reopen
+        self.frame = math.ceil(self._link.frame_samples * step)
+        """A frame's length in the stream's samples."""
+
+    def looks_sound(self, window: Window) -> bool:
+        """Say, without a trial, whether samples in which the pilots were found have nothing else wrong."""
+        samples = joined(window)
+        if self._reopen and fills_full_scale(samples):
+            return False
+        survey = self._survey(samples, 2 * self._max_skew)
+        return not (survey and (survey.alignments(any_reference=False) or survey.has_strays))
+
+    def examine(self, window: Window) -> Verdict:
+        samples, as_given = joined(window), Trial(self._front_ends, window)
+        if fills_full_scale(samples) and (notices := self.try_layouts()):
+            return Verdict(True, notices=notices)
+        survey = self._survey(samples, 2 * self._max_skew)
+        if survey and survey.has_strays:
+            survey = self._survey(samples, max(_FAR_REACH, 2 * self._max_skew))
+        if survey and (alignment := self._confirmed(survey, window, as_given)):
+            if (reach := survey.least_reach) > self._max_skew + _TRACKED_SKEW and alignment.delays.any():
+                text = f"{alignment.delay_text()}, beyond the {self._max_skew} that are corrected"
+                advice = Notice("skew", f"{text}; try --max-skew {reach}", details={"max_skew": reach})
+                return Verdict(True, notices=[advice])
+            return Verdict(True, alignment)
+        hears_signal = not survey or survey.hears_signal
+        if (hears_signal or as_given.is_promising) and (are_in_place(as_given.slots) or as_given.score.packets):
+            return Verdict(True)
+        count = self._stream.antennas
+        all_swapped = Alignment(np.zeros(count, int), np.ones(count, bool))
+        trial = Trial(self._front_ends, all_swapped.applied(window))
+        if (hears_signal or trial.is_promising) and trial.contrast and trial.score.packets:
+            return Verdict(True, all_swapped)
+        if not hears_signal or (self._link.beacon_length and as_given.slots):
+            return Verdict(False)
+        notices = self.try_layouts() or list(filter(None, [suggest_rate(window, self._step, self._front_ends)]))
+        return Verdict(bool(notices), notices=notices)
+
+    def try_layouts(self) -> list[Notice]:
+        """Try the other readings of the capture's file. That needs no window, and is done once."""
+        reopen, self._reopen = self._reopen, None
+        notice = reopen and suggest_layout(reopen, self._stream, self.frame, self._front_ends)
+        return [notice] if notice else []
+
+    def _survey(self, samples: np.ndarray, reach: int) -> ArraySurvey | None:
+        segment = int(np.clip(self.frame // self._link.slots, *_SEGMENTS))
+        if len(samples) < 2 * segment:
+            return None
+        samples = standardised(samples)
+        if np.count_nonzero(live := samples.any(axis=0)) < 2:
+            return None
+        # A peak is as wide as a pulse, a few symbols, and a room's echoes.
+        width = 4 + math.ceil(3 * self.frame / self._link.frame_symbols)
+        tolerance = math.ceil(_TRACKED_SKEW * self._step) if self._link.beacon_length else 0
+        return ArraySurvey(Correlator(samples, segment, width), live, min(reach, len(samples) // 2), tolerance)
+
+    def _confirmed(self, survey: ArraySurvey, window: Window, as_given: Trial) -> Alignment | None:
+        """Return the survey's alignment that decodes best, if it does better than none."""
+        best: list[tuple[Trial, Alignment]] = []
+        for alignment in survey.alignments(any_reference=not self._link.beacon_length):
+            best.append((Trial(self._front_ends, alignment.applied(window)), alignment))
+            best = sorted(best, key=lambda pair: -pair[0].contrast)[:4]
+        best = [pair for pair in best if pair[0].contrast >= best[0][0].contrast / 2]
+        if not best:
+            return None
+        trial, alignment = max(best, key=lambda pair: pair[0].score)
+        # Where all packets come through anyway, only evidence that no room could give is acted on.
+        needed = as_given.score.packets + (0 if survey.is_sharp else 1)
+        return alignment if trial.score.packets >= max(needed, 1) else None
