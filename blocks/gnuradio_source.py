@@ -15,6 +15,7 @@ from cpa_dsp.gnuradio.wire import DEFAULT_DATATYPE, value_type
 from cpa_dsp.messages import Samples, Stream
 from cpa_dsp.receivers.load_shedding import Gauge
 from cpa_dsp.runtime.block import Block, Output
+from cpa_dsp.warmup import rehearse
 
 
 class GnuRadioSource(Block):
@@ -92,6 +93,8 @@ class GnuRadioSource(Block):
 
     def start(self) -> None:
         stream, framing, key = self._stream(), self._framing(), subscription_key(self.pub, self.key)
+        if stream.link:  # before the socket opens, so that no sample waits for the compiler
+            rehearse(stream.link, as_int16=self.datatype != DEFAULT_DATATYPE)
         capacity, value = int(self.buffer_mib * 2**20), value_type(self.datatype)
         backlog = Backlog(stream.antennas, framing, capacity, lossless=self.lossless, value=value)
         self._gauge = Gauge(self.gauge) if self.gauge else None

@@ -3,12 +3,14 @@
 import logging
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, fields
-from os import PathLike
+from os import PathLike, getcwd
+from os.path import join
 from typing import Any
 
 import numpy as np
 
 from .air.link import Link, merge_keys
+from .diagnosis.limits import DEFAULT_MAX_SKEW
 from .errors import InputError
 from .files.link_file import read_link_keys
 from .messages import Notice, Packets
@@ -50,6 +52,9 @@ def receiver_graph(
     shift: float = 0.0,
     level_gains: bool = True,
     workers: int | None = None,
+    *,
+    diagnose: bool = True,
+    max_skew: int = DEFAULT_MAX_SKEW,
 ) -> Graph:
     """Return the graph `decode` with everything set but its source."""
     receiver = receiver_name(receiver)
@@ -65,6 +70,9 @@ def receiver_graph(
         graph = graph.set("conditioner", link_rate=link_rate).insert(
             "tuner", "cpa_blocks:Tuner", after="conditioner", sample_rate=link_rate, shift=shift
         )
+    if diagnose:
+        settings = {"max_skew": max_skew, "link_rate": link_rate, "shift": shift}
+        graph = graph.insert("diagnoser", "cpa_blocks:Diagnoser", after="source", **settings)
     for name in graph.blocks.keys() & {*_COMPUTING, "tuner"} if workers is not None else ():
         graph = graph.set(name, workers=workers)
     return graph
@@ -72,8 +80,12 @@ def receiver_graph(
 
 def peek(path: str | PathLike[str], options: Mapping[str, Any]) -> Recording:
     """Open a capture as a source with these settings will, but leave it to the source to verify it."""
+    return open_recording(path, **_reading(options))
+
+
+def _reading(options: Mapping[str, Any]) -> dict[str, Any]:
     names = {field.name for field in fields(Options)} - {"verify"}
-    return open_recording(path, **{name: value for name, value in options.items() if name in names})
+    return {name: value for name, value in options.items() if name in names}
 
 
 def with_recording(
@@ -91,6 +103,8 @@ def with_recording(
     if first_frame and not link.beacon_length and "tuner" not in graph.blocks:
         # Frames lie at known places, so skip ahead; one frame early, for the filters to settle.
         options["first_sample"] = min((first_frame - 1) * link.frame_samples, recording.span)
+    if "diagnoser" in graph.blocks:
+        graph = graph.set("diagnoser", capture={"path": join(getcwd(), path), **_reading(options)})
     if link.waveform == "symbol" and not link.beacon_length:
         # No filter needs its chunk to stay in the cache, and fewer messages mean less time in Python.
         frames = 2 * recording.chunk_samples // link.frame_samples
@@ -110,11 +124,22 @@ def decode_graph(
     shift: float = 0.0,
     level_gains: bool = True,
     workers: int | None = None,
+    diagnose: bool = True,
+    max_skew: int = DEFAULT_MAX_SKEW,
     **options: Any,
 ) -> Graph:
     """Return the graph that `decode` runs, to edit, tap or stream from. Its last block is `canceller`."""
     graph = receiver_graph(
-        receiver, effort, first_frame, frames, link_rate, shift, level_gains, workers
+        receiver,
+        effort,
+        first_frame,
+        frames,
+        link_rate,
+        shift,
+        level_gains,
+        workers,
+        diagnose=diagnose,
+        max_skew=max_skew,
     ).remove("sink")
     if isinstance(link, Link):
         keys = link.to_keys() | {"slot_guard": link.slot_guard}  # also 0 wins over a recording's

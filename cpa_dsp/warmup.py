@@ -12,13 +12,16 @@ import numpy as np
 
 from .air.link import Link
 from .errors import InputError
+from .messages import Samples
 from .pipeline import decode_graph
 from .receivers.settings import RECEIVERS
+from .runtime.block import Block, Output
 from .simulation import Scenario, simulate
 
 Step = tuple[str, Callable[[], None]]
 
 _ANTENNAS, _SLOTS = 8, 4
+_INT16_GAIN = 512  # steps to a user's amplitude: no crowd here clips
 _SMALL = Link(slots=_SLOTS, slot_length=128, pilots=8, replicas=2)
 _RRC = {"waveform": "rrc", "samples_per_symbol": 2, "rolloff": 0.35}
 _LINKS: dict[str, dict[str, Any]] = {
@@ -43,12 +46,17 @@ _AIRS: list[dict[str, Any]] = [
 def steps() -> Iterator[Step]:
     """Yield named steps that together compile every kernel. They may run in any order, or at once."""
     for name, keys in _LINKS.items():
-        yield name, partial(rehearse, replace(_SMALL, **keys))
+        yield name, partial(_rehearse_both_types, replace(_SMALL, **keys))
+
+
+def _rehearse_both_types(link: Link) -> None:
+    rehearse(link)
+    rehearse(link, as_int16=True)
 
 
 @cache
-def rehearse(link: Link) -> None:
-    """Compile or load every kernel that decoding a stream on this link may need."""
+def rehearse(link: Link, as_int16: bool = False) -> None:
+    """Compile or load every kernel that decoding complex64 samples, or int16, on this link may need."""
     small = replace(link, slots=min(link.slots, max(_SLOTS, link.replicas or 0)))
     for air in _AIRS:
         try:
@@ -56,8 +64,18 @@ def rehearse(link: Link) -> None:
         except InputError:  # not every trouble can befall every link
             continue
         for receiver in RECEIVERS:
-            _decode(samples, small, receiver=receiver)
+            _decode(samples, small, as_int16, receiver=receiver, diagnose=air["users"] < 10)
 
 
-def _decode(samples: np.ndarray, link: Link, **settings: Any) -> None:
-    decode_graph(samples, link, workers=1, **settings).run(on_notice=lambda notice: None)
+class _Quantiser(Block):
+    takes = gives = Samples
+
+    def work(self, message: Samples) -> Output:
+        yield message.replace(data=(_INT16_GAIN * message.iq[..., None].view(np.float32)).astype(np.int16))
+
+
+def _decode(samples: np.ndarray, link: Link, as_int16: bool = False, **settings: Any) -> None:
+    graph = decode_graph(samples, link, workers=1, **settings)
+    if as_int16:
+        graph = graph.insert("quantiser", _Quantiser, after="source")
+    graph.run(on_notice=lambda notice: None)

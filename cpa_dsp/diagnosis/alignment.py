@@ -29,7 +29,9 @@ class Alignment:
         if self.swapped.any():
             antennas = np.flatnonzero(self.swapped).tolist()
             where = "every antenna (the spectrum is conjugated)" if self.swapped.all() else _named(antennas)
-            yield Notice("swapped_iq", f"I and Q are swapped on {where}; {done}", details={"antennas": antennas})
+            yield Notice(
+                "swapped_iq", f"I and Q are swapped on {where}; {done}", details={"antennas": antennas}
+            )
         if self.delays.any():
             yield Notice("skew", f"{self.delay_text()}; {done}", details={"delays": self.delays.tolist()})
 

@@ -46,7 +46,9 @@ class ArraySurvey:
     def has_strays(self) -> bool:
         """Some antennas match no other at any lag searched, though the rest match well."""
         unmatched = self._live & ~self._matched
-        return bool(unmatched.any() and self.hears_signal and np.median(self._significance[self._matched]) > _STRONG)
+        return bool(
+            unmatched.any() and self.hears_signal and np.median(self._significance[self._matched]) > _STRONG
+        )
 
     @property
     def least_reach(self) -> int:
@@ -95,7 +97,9 @@ class ArraySurvey:
             if len(group) and (group is scouts or self.hears_signal):
                 self._search(group, [anchor], self._reach, _SEGMENTS, swaps=True)
 
-    def _search(self, antennas: np.ndarray, partners: list[int], reach: int, segments: int, swaps: bool) -> None:
+    def _search(
+        self, antennas: np.ndarray, partners: list[int], reach: int, segments: int, swaps: bool
+    ) -> None:
         states = {partner: (int(self._lags[partner]), bool(self._swapped[partner])) for partner in partners}
         peaks = self._correlator.peaks(antennas, states, reach, segments, swaps)
         found = peaks.significance > SIGNIFICANT
@@ -105,7 +109,7 @@ class ArraySurvey:
         self._profiles[rows] = np.pad(peaks.profiles[found], ((0, 0), (self._reach - reach,) * 2))
 
     def _references(self) -> list[int]:
-        """Return the lags that may be "on time": first the one that most antennas share, then the earliest."""
+        """Return the lags that may be "on time": the most shared first, and among equals the earliest."""
         lags, counts = np.unique(self._lags[self._matched], return_counts=True)
         near = (np.abs(lags[:, None] - lags) <= self._tolerance) @ counts
         return lags[np.lexsort((lags, -counts, -near))].tolist()

@@ -9,7 +9,7 @@ Source: Knapp and Carter, "The generalized correlation method for estimation of 
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import fft
+from numpy import fft  # SciPy's takes longer to import than a healthy capture takes to check
 
 SIGNIFICANT = 7.0
 """Standard deviations of the floor. A few segments sum to a skewed law, whose tail reaches 6."""
@@ -35,14 +35,21 @@ class Correlator:
     def __init__(self, samples: np.ndarray, segment: int, width: int) -> None:
         self._samples, self._segment, self.width = samples, segment, width
         count = len(samples) // segment
-        sizes = np.abs(samples[: count * segment, :: -(-samples.shape[1] // 8)]).reshape(count, -1).mean(axis=1)
+        sizes = (
+            np.abs(samples[: count * segment, :: -(-samples.shape[1] // 8)]).reshape(count, -1).mean(axis=1)
+        )
         self._starts = segment * np.argsort(-sizes, kind="stable")  # silence comes last
 
     def peaks(
-        self, antennas: np.ndarray, partners: dict[int, tuple[int, bool]], reach: int, segments: int, swaps: bool
+        self,
+        antennas: np.ndarray,
+        partners: dict[int, tuple[int, bool]],
+        reach: int,
+        segments: int,
+        swaps: bool,
     ) -> Peaks:
         """Search ±`reach` lags. `partners` gives each partner's own lag, and whether it is swapped."""
-        size = fft.next_fast_len(self._segment + 2 * reach)
+        size = min(odd << ((self._segment + 2 * reach - 1) // odd).bit_length() for odd in (1, 3, 5))
         starts = self._starts[: max(min(segments, _MOST_VALUES // (size * len(antennas))), 4)]
         sums = np.zeros((len(antennas), 1 + swaps, 2 * reach + 1), np.float32)
         templates = {}
@@ -56,7 +63,7 @@ class Correlator:
             for swapped in range(1 + swaps):
                 spectra = np.roll(spectra[..., ::-1], 1, axis=-1).conj() if swapped else spectra
                 for partner, template in templates.items():
-                    lags = fft.ifft(spectra * template, overwrite_x=True)[..., : 2 * reach + 1]
+                    lags = fft.ifft(spectra * template)[..., : 2 * reach + 1]
                     squares = (lags.real**2 + lags.imag**2).sum(axis=1)
                     sums[rows, swapped] += squares * (antennas[rows] != partner)[:, None]
         return self._judge(sums, reach)

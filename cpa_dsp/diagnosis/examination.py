@@ -60,7 +60,9 @@ class Examiner:
                 return Verdict(True, notices=[advice])
             return Verdict(True, alignment)
         hears_signal = not survey or survey.hears_signal
-        if (hears_signal or as_given.is_promising) and (are_in_place(as_given.slots) or as_given.score.packets):
+        if (hears_signal or as_given.is_promising) and (
+            are_in_place(as_given.slots) or as_given.score.packets
+        ):
             return Verdict(True)
         count = self._stream.antennas
         all_swapped = Alignment(np.zeros(count, int), np.ones(count, bool))
@@ -69,7 +71,9 @@ class Examiner:
             return Verdict(True, all_swapped)
         if not hears_signal or (self._link.beacon_length and as_given.slots):
             return Verdict(False)
-        notices = self.try_layouts() or list(filter(None, [suggest_rate(window, self._step, self._front_ends)]))
+        notices = self.try_layouts() or list(
+            filter(None, [suggest_rate(window, self._step, self._front_ends)])
+        )
         return Verdict(bool(notices), notices=notices)
 
     def try_layouts(self) -> list[Notice]:
@@ -88,7 +92,9 @@ class Examiner:
         # A peak is as wide as a pulse, a few symbols, and a room's echoes.
         width = 4 + math.ceil(3 * self.frame / self._link.frame_symbols)
         tolerance = math.ceil(_TRACKED_SKEW * self._step) if self._link.beacon_length else 0
-        return ArraySurvey(Correlator(samples, segment, width), live, min(reach, len(samples) // 2), tolerance)
+        return ArraySurvey(
+            Correlator(samples, segment, width), live, min(reach, len(samples) // 2), tolerance
+        )
 
     def _confirmed(self, survey: ArraySurvey, window: Window, as_given: Trial) -> Alignment | None:
         """Return the survey's alignment that decodes best, if it does better than none."""

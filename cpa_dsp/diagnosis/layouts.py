@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError
+from ..frontend.channel_count import ENOUGH_VALUES, apparent_antennas
 from ..messages import Notice, Samples, Stream
 from ..recordings import Recording
 from ..recordings.samples.datatypes import Datatype
-from .channel_count import ENOUGH_VALUES, apparent_antennas
 from .trials import FrontEnds, Score, Trial
 from .window import FRAMES, MOST_VALUES, Window, cut, merged, powers
 
@@ -54,7 +54,7 @@ def suggest_layout(reopen: Reopen, stream: Stream, frame: int, front_ends: Front
     gain = f"{score.packets} packet(s), against {before.packets}"
     if score.packets == before.packets:
         gain = f"an SINR {score.sinr_db - before.sinr_db:.0f} dB higher"
-    text = f"{recording.name} seems to hold {', and '.join(causes)}: read so, its first frames give {gain}"
+    text = f"the capture seems to hold {', and '.join(causes)}: read so, its first frames give {gain}"
     return Notice("layout", f"{text}; try {flags}", details=options)
 
 
@@ -83,7 +83,10 @@ def _readings(reopen: Reopen, recording: Recording) -> Iterator[tuple[dict[str, 
                 yield from alone or opened(raw_datatype=datatype, channels=count)
     for axis in range(4):
         for options, other in opened(antenna_axis=axis):
-            if other.antennas != recording.antennas or other.read(0, 64).tobytes() != recording.read(0, 64).tobytes():
+            if (
+                other.antennas != recording.antennas
+                or other.read(0, 64).tobytes() != recording.read(0, 64).tobytes()
+            ):
                 yield options, other
 
 
@@ -95,12 +98,15 @@ def _are_plausible(values: np.ndarray, datatype: Datatype) -> bool:
     if not len(sizes):
         return not values.any()
     typical, large = np.quantile(sizes.astype(float), (0.5, 0.99))
-    return bool(1e-30 < typical and large < _WIDEST_RANGE * typical)
+    return bool(typical > 1e-30 and large < _WIDEST_RANGE * typical)
 
 
 def _first_frames(recording: Recording, like: Stream, frame: int) -> Window:
     """Return a window that begins a frame before the signal first nears its full power."""
-    stream, length = replace(like, antennas=recording.antennas), min(FRAMES * frame, MOST_VALUES // recording.antennas)
+    stream, length = (
+        replace(like, antennas=recording.antennas),
+        min(FRAMES * frame, MOST_VALUES // recording.antennas),
+    )
     if (recording.samples or 0) < length // (2 * FRAMES):
         return []
     stop = max(_SCANNED_VALUES // recording.antennas, length)

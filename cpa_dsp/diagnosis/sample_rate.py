@@ -37,24 +37,36 @@ def suggest_rate(window: Window, ratio_now: float, front_ends: FrontEnds) -> Not
     if not found:
         return None
     score, ratio = max(found)
-    options = {"link_rate": rate / ratio} if stream.sample_rate else {"sample_rate": ratio * rate, "link_rate": rate}
+    options = (
+        {"link_rate": rate / ratio}
+        if stream.sample_rate
+        else {"sample_rate": ratio * rate, "link_rate": rate}
+    )
     flags = " ".join(f"--{name.replace('_', '-')} {value:.10g}" for name, value in options.items())
     text = (
         f"the sample rate seems to be {ratio:.6g} times the link's: resampled so, the first frames give "
         f"{score.packets} packet(s), against none; try {flags}"
     )
-    return Notice("sample_rate", text + " (only their ratio matters)" * (not stream.sample_rate), details=options)
+    return Notice(
+        "sample_rate", text + " (only their ratio matters)" * (not stream.sample_rate), details=options
+    )
 
 
 def _ratios_near(estimate: float, rate: float) -> list[float]:
     """Return likely values of the capture's rate over the link's, the simplest first."""
-    fractions = {Fraction(max(round(estimate * below) + step, 1), below) for below in range(1, 26) for step in (-1, 0, 1)}
+    fractions = {
+        Fraction(max(round(estimate * below) + step, 1), below)
+        for below in range(1, 26)
+        for step in (-1, 0, 1)
+    }
     simple = sorted(fractions, key=lambda one: (one.numerator * one.denominator, one))
     link_rate, digit = rate / estimate, 10 ** np.floor(np.log10(rate / estimate) - 1)
     round_rates = [clock * 2.0 ** np.round(np.log2(link_rate / clock)) for clock in _CLOCK_RATES]
     round_rates += [digit * unit * np.round(link_rate / digit / unit) for unit in (5, 1)]
     ratios = [float(rate / each) for each in round_rates] + [float(one) for one in simple]
-    return [ratio for ratio in dict.fromkeys(ratios) if abs(ratio / estimate - 1) < _UNCERTAINTY][:_MOST_TRIED]
+    return [ratio for ratio in dict.fromkeys(ratios) if abs(ratio / estimate - 1) < _UNCERTAINTY][
+        :_MOST_TRIED
+    ]
 
 
 def _link_bandwidth(link: Link) -> float:

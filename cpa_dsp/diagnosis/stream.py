@@ -1,7 +1,7 @@
 """Diagnosis on a stream: hold its first samples back until they are judged, then let all through.
 
 A healthy stream is released as soon as its first slots show the link's pilots and its antennas agree.
-Otherwise a whole window is examined. If that holds nothing to judge by, the next begins where the power rises.
+Otherwise a whole window is examined. If that tells nothing, the next begins where the power rises.
 """
 
 import math
@@ -23,7 +23,7 @@ _PATIENCE = 1 << 24  # samples in which a rise is waited for
 
 
 class Diagnosis:
-    """`step` is the stream's rate over the link's. With `reopen`, other readings of the file are tried too."""
+    """`step` is the stream's rate over the link's. With `reopen`, other readings of the file are tried."""
 
     def __init__(
         self, stream: Stream, step: float, max_skew: int, front_ends: FrontEnds, reopen: Reopen | None
@@ -77,7 +77,10 @@ class Diagnosis:
         while self._slots is not None and self._probed < min(end, self._start + self._length):
             if self._probed + step > end and not at_end:
                 break
-            parts, self._probed = merged(cut(self._held, self._probed, self._probed + step)), self._probed + step
+            parts, self._probed = (
+                merged(cut(self._held, self._probed, self._probed + step)),
+                self._probed + step,
+            )
             with np.errstate(all="ignore"):
                 found = [slots for part in parts for slots in self._probe(part)]
             self._slots += found

@@ -34,7 +34,9 @@ class Score(NamedTuple):
 
     def beats(self, other: "Score") -> bool:
         """More packets; or as many, and clearly cleaner."""
-        return self.packets > other.packets or (self.packets == other.packets and self.sinr_db > other.sinr_db + 1)
+        return self.packets > other.packets or (
+            self.packets == other.packets and self.sinr_db > other.sinr_db + 1
+        )
 
 
 def pilot_symbols(slots: list[Slots]) -> np.ndarray:

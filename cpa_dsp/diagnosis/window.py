@@ -39,7 +39,9 @@ def joined(window: Window) -> np.ndarray:
 
 def finite(samples: np.ndarray) -> np.ndarray:
     parts = np.ascontiguousarray(samples).view(np.float32)
-    return samples if np.isfinite(parts).all() else np.nan_to_num(parts, posinf=0, neginf=0).view(np.complex64)
+    return (
+        samples if np.isfinite(parts).all() else np.nan_to_num(parts, posinf=0, neginf=0).view(np.complex64)
+    )
 
 
 def standardised(samples: np.ndarray) -> np.ndarray:

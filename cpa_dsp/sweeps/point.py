@@ -75,7 +75,12 @@ class Point:
         seed = (self.scenario.seed << 32 | frame) % (1 << 128)
         capture = simulate(replace(self.scenario, frames=1, seed=seed))
         graph = decode_graph(
-            capture.samples, capture.link, receiver=self.receiver, effort=self.effort, workers=1
+            capture.samples,
+            capture.link,
+            receiver=self.receiver,
+            effort=self.effort,
+            workers=1,
+            diagnose=False,
         )
         found: list[Packet] = []
         # The front end's notices would repeat for each frame; what it could not mend shows as loss.

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 from cpa_dsp.air.link import Link
-from cpa_dsp.diagnosis.channel_count import ENOUGH_VALUES, apparent_antennas
 from cpa_dsp.errors import InputError
+from cpa_dsp.frontend.channel_count import ENOUGH_VALUES, apparent_antennas
 from cpa_dsp.gnuradio.source.reader import Reader
 from cpa_dsp.simulation import Scenario, simulate
 from tests.support.live import joined, message, notices, ramp

@@ -7,6 +7,7 @@ from typing import Any
 import click
 from click.core import ParameterSource
 
+from ...diagnosis.limits import DEFAULT_MAX_SKEW, MOST_SKEW
 from ...errors import InputError
 from ...pipeline import peek, receiver_graph, with_recording
 from ...receivers.settings import DEFAULT_EFFORT, DEFAULT_RECEIVER, RECEIVERS
@@ -58,6 +59,18 @@ def _frame_range(text: str | None) -> tuple[int, int | None]:
     "--shift", default=0.0, metavar="HZ", help="How far the signal lies above the capture's centre."
 )
 @click.option("--level-gains/--no-level-gains", default=True, help="Off suits a calibrated array.")
+@click.option(
+    "--diagnose/--no-diagnose",
+    default=True,
+    help="Find why a capture decodes badly; correct what is certain.",
+)
+@click.option(
+    "--max-skew",
+    type=click.IntRange(0, MOST_SKEW),
+    default=DEFAULT_MAX_SKEW,
+    metavar="SAMPLES",
+    help="Correct antennas that are this late or early.",
+)
 @click.option("--chunk-samples", type=int, help="Samples in a message; more is faster and takes memory.")
 @click.option("--workers", type=click.IntRange(min=1), help="Threads for each block.  [default: the cores]")
 @click.option(

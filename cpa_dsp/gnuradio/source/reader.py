@@ -5,9 +5,9 @@ from itertools import pairwise
 
 import numpy as np
 
-from ...diagnosis.channel_count import ENOUGH_VALUES, apparent_antennas
 from ...errors import InputError
 from ...files.pmt import MalformedError
+from ...frontend.channel_count import ENOUGH_VALUES, apparent_antennas
 from ...messages import Notice, as_complex
 from .. import wire
 from ..wire import Piece
