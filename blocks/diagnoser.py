@@ -4,11 +4,11 @@ from dataclasses import field
 from functools import partial
 from typing import Any
 
-from cpa_dsp.diagnosis.limits import DEFAULT_MAX_SKEW, MOST_SKEW
+from cpa_dsp.diagnosis.settings import DEFAULT_MAX_SKEW, MOST_SKEW, Settings
 from cpa_dsp.diagnosis.stream import Diagnosis
 from cpa_dsp.diagnosis.trials import FrontEnd
 from cpa_dsp.errors import InputError
-from cpa_dsp.messages import Message, Samples, Stream
+from cpa_dsp.messages import Message, Samples
 from cpa_dsp.recordings import open_recording
 from cpa_dsp.runtime.block import Block, Output, items_of
 
@@ -39,24 +39,23 @@ class Diagnoser(Block):
     def check(self) -> None:
         if not 0 <= self.max_skew <= MOST_SKEW:
             raise InputError(f"max_skew must be from 0 to {MOST_SKEW} samples, not {self.max_skew}")
+        Tuner(sample_rate=self.link_rate, shift=self.shift).check()
 
     def start(self) -> None:
         self._diagnosis: Diagnosis | None = None
 
     def work(self, message: Samples) -> Output:
         stream = message.stream
-        if stream.link is None or (self.link_rate and not stream.sample_rate):
+        if stream.link is None or ((self.link_rate or self.shift) and not stream.sample_rate):
             return [message]  # the blocks that follow say what is missing
         if self._diagnosis is None:
             reopen = partial(open_recording, **self.capture) if self.capture else None
-            self._diagnosis = Diagnosis(stream, self._step(stream), self.max_skew, self._front_end, reopen)
+            settings = Settings(self.max_skew, self.link_rate, self.shift)
+            self._diagnosis = Diagnosis(stream, settings, self._front_end, reopen)
         return self._diagnosis.push(message)
 
     def finish(self) -> Output:
         return self._diagnosis.finish() if self._diagnosis else ()
-
-    def _step(self, stream: Stream) -> float:
-        return stream.sample_rate / self.link_rate if stream.sample_rate and self.link_rate else 1.0
 
     def _front_end(self, conditioned: bool, link_rate: float | None) -> FrontEnd:
         link_rate = link_rate or self.link_rate

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from .air.link import Link, merge_keys
-from .diagnosis.limits import DEFAULT_MAX_SKEW
+from .diagnosis.settings import DEFAULT_MAX_SKEW
 from .errors import InputError
 from .files.link_file import read_link_keys
 from .messages import Notice, Packets

@@ -11,6 +11,7 @@ _PARTNERS = 4
 _STRONG = 3 * SIGNIFICANT  # where the others match this well, an antenna that does not is remarkable
 _ECHO = 0.15  # an antenna with this much of its peak at the others' lag has an echo, and is not late
 _SHARP = 0.05
+_LONGEST_GROUP_DELAY = 8  # samples by which a room may move one antenna's broad peak
 _MOST_REFERENCES = 16
 
 
@@ -74,11 +75,14 @@ class ArraySurvey:
 
     @property
     def is_sharp(self) -> bool:
-        """The late antennas have next to nothing at the others' lag, so multipath cannot be the cause."""
-        reference = self._references()[0]
-        late = self._deviating(reference)
-        is_far = np.abs(self._lags - reference) > 2
-        return bool(np.all((is_far & (self._share_at(reference) < _SHARP))[late]))
+        """The late antennas lie so clear of the others that multipath cannot be the cause."""
+        reference, resolution = self._references()[0], self._correlator.resolution
+        distance = np.abs(self._lags - reference)
+        if resolution:
+            is_clear = distance >= max(resolution / 2, _LONGEST_GROUP_DELAY)
+        else:
+            is_clear = (distance > 2) & (self._share_at(reference) < _SHARP)
+        return bool(is_clear[self._deviating(reference)].all())
 
     @property
     def _matched(self) -> np.ndarray:
@@ -121,4 +125,8 @@ class ArraySurvey:
     def _deviating(self, reference: int) -> np.ndarray:
         if np.ptp(self._lags[self._matched]) <= 2 * self._tolerance:
             return np.zeros(len(self._lags), bool)
-        return self._matched & (self._share_at(reference) < _ECHO)
+        if not (resolution := self._correlator.resolution):
+            return self._matched & (self._share_at(reference) < _ECHO)
+        # A broad peak holds its echoes, which move its top by a few lags; so does noise.
+        doubt = max(resolution / 8, 2) + 2 * resolution / np.maximum(self._significance, 1)
+        return self._matched & (np.abs(self._lags - reference) > np.maximum(doubt, self._tolerance))

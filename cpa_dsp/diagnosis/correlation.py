@@ -2,7 +2,8 @@
 
 All antennas hear the same users, so within a slot antenna m correlates with a partner p at the lag by which
 it is late. If its I and Q are swapped, its conjugate does. Channels change from slot to slot, so the squared
-correlations of slot-long segments are summed. Nothing here depends on the waveform or needs a beacon.
+correlations of slot-long segments are summed, and so are those of the bands where slots lie side by side.
+It needs no beacon, and of the waveform only its bands.
 Source: Knapp and Carter, "The generalized correlation method for estimation of time delay", 1976.
 """
 
@@ -14,6 +15,7 @@ from numpy import fft  # SciPy's takes longer to import than a healthy capture t
 SIGNIFICANT = 7.0
 """Standard deviations of the floor. A few segments sum to a skewed law, whose tail reaches 6."""
 _LEAD = 2.0  # over any other peak: a user's next replica gives one of up to half the height
+_LAGS_A_PEAK = 16  # evaluated from its top to its first null, at least
 _MOST_VALUES = 1 << 22  # transformed in one call
 
 
@@ -30,10 +32,17 @@ class Peaks:
 
 
 class Correlator:
-    """Correlates the antennas of standardised samples (n, M). A true peak is at most ±`width` lags wide."""
+    """Correlates the antennas of standardised samples (n, M).
 
-    def __init__(self, samples: np.ndarray, segment: int, width: int) -> None:
-        self._samples, self._segment, self.width = samples, segment, width
+    `bands` is (b, 2): the edges of bands of equal width, in cycles a sample. `spread` is the lags by which
+    the pulse and the room may widen a peak.
+    """
+
+    def __init__(self, samples: np.ndarray, segment: int, bands: np.ndarray, spread: int) -> None:
+        self._samples, self._segment, self._bands = samples, segment, bands
+        self.resolution = 1 / float(bands[0, 1] - bands[0, 0]) if len(bands) > 1 else 0.0
+        """The lags from a peak to its first null that narrow bands cause; 0 for a single band."""
+        self.width = spread + round(self.resolution)
         count = len(samples) // segment
         sizes = (
             np.abs(samples[: count * segment, :: -(-samples.shape[1] // 8)]).reshape(count, -1).mean(axis=1)
@@ -63,10 +72,22 @@ class Correlator:
             for swapped in range(1 + swaps):
                 spectra = np.roll(spectra[..., ::-1], 1, axis=-1).conj() if swapped else spectra
                 for partner, template in templates.items():
-                    lags = fft.ifft(spectra * template)[..., : 2 * reach + 1]
-                    squares = (lags.real**2 + lags.imag**2).sum(axis=1)
+                    squares = self._squares(spectra * template, 2 * reach + 1)
                     sums[rows, swapped] += squares * (antennas[rows] != partner)[:, None]
         return self._judge(sums, reach)
+
+    def _squares(self, cross: np.ndarray, count: int) -> np.ndarray:
+        """Return (m, count): the squared correlations at the first lags, from cross-spectra (m, s, size)."""
+        size, stride = cross.shape[-1], max(int(self.resolution) // _LAGS_A_PEAK, 1)
+        if self.resolution:
+            bins = np.arange(round(size / self.resolution))
+            by_band = cross[..., (np.ceil(self._bands[:, :1] * size).astype(int) + bins) % size]
+            turns = np.outer(bins, np.arange(stride // 2, count + stride, stride)) / size
+            lags = by_band.reshape(-1, len(bins)) @ np.exp(2j * np.pi * turns.astype(np.float32)) / size
+        else:
+            lags = fft.ifft(cross)[..., :count]
+        squares = (lags.real**2 + lags.imag**2).reshape(len(cross), -1, lags.shape[-1]).sum(axis=1)
+        return squares.repeat(stride, axis=1)[:, :count]
 
     def _segments(self, antennas: np.ndarray, starts: np.ndarray, length: int, size: int) -> np.ndarray:
         """Return (antennas, starts, size): `length` samples of unit energy, then zeros."""

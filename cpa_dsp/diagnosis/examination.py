@@ -11,12 +11,15 @@ from .array_survey import ArraySurvey
 from .correlation import Correlator
 from .layouts import Reopen, fills_full_scale, suggest_layout
 from .sample_rate import suggest_rate
+from .settings import Settings
 from .trials import FrontEnds, Trial, are_in_place
 from .window import Window, joined, standardised
 
 _TRACKED_SKEW = 2  # samples either way that the synchronizer follows from a beacon
 _FAR_REACH = 4096  # lags searched only to name the setting that would cover them
-_SEGMENTS = 64, 1024  # shorter ones correlate by chance, and over longer ones the users' carriers drift
+_STRAY_PACKETS = 2  # that a first slot can give though all later ones are out of place
+_ECHO_SAMPLES = 4
+_SEGMENTS = 64, 1024  # symbols: fewer correlate by chance, and over more a channel may change
 
 
 @dataclass(frozen=True)
@@ -28,13 +31,16 @@ class Verdict:
 
 
 class Examiner:
-    """Judges windows of one stream, which has `step` samples to each of the link's."""
+    """Judges windows of one stream. With `reopen`, other readings of its file are tried too."""
 
     def __init__(
-        self, stream: Stream, step: float, max_skew: int, front_ends: FrontEnds, reopen: Reopen | None
+        self, stream: Stream, settings: Settings, front_ends: FrontEnds, reopen: Reopen | None
     ) -> None:
-        self._stream, self._link, self._step, self._max_skew = stream, stream.require_link(), step, max_skew
-        self._front_ends, self._reopen = front_ends, reopen
+        self._stream, self._link, self._max_skew = stream, stream.require_link(), settings.max_skew
+        rate = stream.sample_rate
+        self._step = step = rate / settings.link_rate if rate and settings.link_rate else 1.0
+        self._shift = settings.shift / rate if rate else 0.0
+        self._front_ends, self._reopen, self._tried_rates = front_ends, reopen, False
         self.frame = math.ceil(self._link.frame_samples * step)
         """A frame's length in the stream's samples."""
 
@@ -60,21 +66,24 @@ class Examiner:
                 return Verdict(True, notices=[advice])
             return Verdict(True, alignment)
         hears_signal = not survey or survey.hears_signal
-        if (hears_signal or as_given.is_promising) and (
-            are_in_place(as_given.slots) or as_given.score.packets
-        ):
-            return Verdict(True)
+        packets = 0
+        if hears_signal or as_given.is_promising:
+            if are_in_place(as_given.slots) or (packets := as_given.score.packets) > _STRAY_PACKETS:
+                return Verdict(True)
         count = self._stream.antennas
         all_swapped = Alignment(np.zeros(count, int), np.ones(count, bool))
         trial = Trial(self._front_ends, all_swapped.applied(window))
-        if (hears_signal or trial.is_promising) and trial.contrast and trial.score.packets:
+        if (hears_signal or trial.is_promising) and trial.score.packets > packets:
             return Verdict(True, all_swapped)
-        if not hears_signal or (self._link.beacon_length and as_given.slots):
+        if not hears_signal:
             return Verdict(False)
-        notices = self.try_layouts() or list(
-            filter(None, [suggest_rate(window, self._step, self._front_ends)])
-        )
-        return Verdict(bool(notices), notices=notices)
+        notices = self.try_layouts() or self._try_rates(window, packets)
+        return Verdict(bool(notices or packets), notices=notices)
+
+    def _try_rates(self, window: Window, packets: int) -> list[Notice]:
+        notice = None if self._tried_rates else suggest_rate(window, self._step, packets, self._front_ends)
+        self._tried_rates = True
+        return [notice] if notice else []
 
     def try_layouts(self) -> list[Notice]:
         """Try the other readings of the capture's file. That needs no window, and is done once."""
@@ -83,18 +92,19 @@ class Examiner:
         return [notice] if notice else []
 
     def _survey(self, samples: np.ndarray, reach: int) -> ArraySurvey | None:
-        segment = int(np.clip(self.frame // self._link.slots, *_SEGMENTS))
-        if len(samples) < 2 * segment:
+        modem, step = self._link.modem, self._step
+        period = modem.symbol_period * step
+        segment = min(int(np.clip(self._link.slot_length, *_SEGMENTS) * period), len(samples) // 4)
+        if segment < _SEGMENTS[0] * period / 4:
             return None
         samples = standardised(samples)
         if np.count_nonzero(live := samples.any(axis=0)) < 2:
             return None
-        # A peak is as wide as a pulse, a few symbols, and a room's echoes.
-        width = 4 + math.ceil(3 * self.frame / self._link.frame_symbols)
-        tolerance = math.ceil(_TRACKED_SKEW * self._step) if self._link.beacon_length else 0
-        return ArraySurvey(
-            Correlator(samples, segment, width), live, min(reach, len(samples) // 2), tolerance
-        )
+        bands = np.array([modem.band(slot) for slot in range(modem.bands)]) / step + self._shift
+        spread = _ECHO_SAMPLES + math.ceil(3 * period / modem.bands)  # and a pulse of three symbols
+        tolerance = math.ceil(_TRACKED_SKEW * step) if self._link.beacon_length else 0
+        correlator = Correlator(samples, segment, bands, spread)
+        return ArraySurvey(correlator, live, min(reach, len(samples) // 2), tolerance)
 
     def _confirmed(self, survey: ArraySurvey, window: Window, as_given: Trial) -> Alignment | None:
         """Return the survey's alignment that decodes best, if it does better than none."""
@@ -107,5 +117,8 @@ class Examiner:
             return None
         trial, alignment = max(best, key=lambda pair: pair[0].score)
         # Where all packets come through anyway, only evidence that no room could give is acted on.
-        needed = as_given.score.packets + (0 if survey.is_sharp else 1)
-        return alignment if trial.score.packets >= max(needed, 1) else None
+        (packets, sinr_db), before = trial.score, as_given.score
+        if not packets or packets < before.packets:
+            return None
+        is_better = packets > 1.05 * before.packets + 1 or sinr_db > before.sinr_db + 2
+        return alignment if is_better or survey.is_sharp else None

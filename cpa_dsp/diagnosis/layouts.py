@@ -19,6 +19,8 @@ Reopen = Callable[..., Recording]
 
 _NUMBERS = ("f32", "f64", "i16", "u16", "i32", "u32")
 _DATATYPES = ("ci8", "cu8", *(f"c{number}_{order}" for order in ("le", "be") for number in _NUMBERS))
+_USUAL_COUNTS = (2, 4, 8, 16, 32, 64)  # tried where the samples show no period
+_RELABELLED = ("SigMF", "raw", "GNU Radio")  # forms whose datatype is a label that can be wrong
 _SCANNED_VALUES = 1 << 21  # samples × antennas in which a signal is looked for
 _LOUD = 0.3  # RMS of I or Q over full scale. A radio that leaves room for peaks stays under 0.25
 _RANDOM_BITS = 0.55  # they give 0.58, and a wrong sign more
@@ -67,7 +69,7 @@ def _readings(reopen: Reopen, recording: Recording) -> Iterator[tuple[dict[str, 
         except InputError:
             return
 
-    for datatype in _DATATYPES:
+    for datatype in _DATATYPES if recording.form.startswith(_RELABELLED) else ():
         for options, other in opened(raw_datatype=datatype):
             values = other.read(0, ENOUGH_VALUES // other.antennas + 1).ravel() if other.samples else None
             if values is None or not _are_plausible(values, Datatype.parse(datatype)):
@@ -77,6 +79,7 @@ def _readings(reopen: Reopen, recording: Recording) -> Iterator[tuple[dict[str, 
                 yield options, other
             else:
                 counts |= {other.antennas // 2, 2 * other.antennas, other.antennas - 1, other.antennas + 1}
+                counts |= set(_USUAL_COUNTS if None in counts else ())
             for count in sorted(filter(None, counts - {other.antennas})):
                 # SigMF takes a channel count only together with a datatype.
                 alone = list(opened(channels=count)) if datatype == recording.datatype else []

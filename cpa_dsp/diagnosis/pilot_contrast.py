@@ -29,4 +29,6 @@ def pilot_contrast(pilot_symbols: np.ndarray) -> float:
     gram /= np.trace(gram, axis1=1, axis2=2)[:, None, None] + 1e-30  # so that no loud slot outweighs
     diagonal = np.diagonal(gram, axis1=1, axis2=2)
     others = (np.sum(gram**2) - np.sum(diagonal**2)) / (pilots * (pilots - 1))
-    return float(diagonal.var(axis=1, ddof=1).sum() / max(others, 1e-12))
+    variances = np.sort(diagonal.var(axis=1, ddof=1))
+    variances[-1] = variances[-2 if count > 1 else -1]  # at a wrong rate, one slot can be in place alone
+    return float(variances.sum() / max(others, 1e-12))

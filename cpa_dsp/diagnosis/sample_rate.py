@@ -22,8 +22,8 @@ _COMMON = (1.0, 2.0, 4.0, 0.5)  # tried whatever the spectrum shows
 _CLOCK_RATES = (1.0e6, 1.024e6, 1.92e6)  # radios' rates are often these, times a power of two
 
 
-def suggest_rate(window: Window, ratio_now: float, front_ends: FrontEnds) -> Notice | None:
-    """Return a warning that names the link rate at which the window decodes, if one is found."""
+def suggest_rate(window: Window, ratio_now: float, packets_now: int, front_ends: FrontEnds) -> Notice | None:
+    """Return a warning that names the link rate at which the window decodes far better, if one is found."""
     stream = window[0].stream
     rate = stream.sample_rate or 1e6
     window = [message.replace(stream=replace(stream, sample_rate=rate)) for message in window]
@@ -32,7 +32,7 @@ def suggest_rate(window: Window, ratio_now: float, front_ends: FrontEnds) -> Not
     for ratio in dict.fromkeys([*_ratios_near(estimate, rate), *_COMMON]):
         if abs(ratio / ratio_now - 1) > 1e-5:
             trial = Trial(front_ends, window, rate / ratio)
-            if trial.is_promising and trial.score.packets:
+            if trial.is_promising and trial.score.packets > 3 * packets_now:
                 found.append((trial.score, ratio))
     if not found:
         return None
@@ -45,7 +45,7 @@ def suggest_rate(window: Window, ratio_now: float, front_ends: FrontEnds) -> Not
     flags = " ".join(f"--{name.replace('_', '-')} {value:.10g}" for name, value in options.items())
     text = (
         f"the sample rate seems to be {ratio:.6g} times the link's: resampled so, the first frames give "
-        f"{score.packets} packet(s), against none; try {flags}"
+        f"{score.packets} packet(s), against {packets_now}; try {flags}"
     )
     return Notice(
         "sample_rate", text + " (only their ratio matters)" * (not stream.sample_rate), details=options

@@ -13,6 +13,7 @@ from ..messages import Notice, Samples, Slots, Stream
 from .alignment import Aligner
 from .examination import Examiner, Verdict
 from .layouts import Reopen
+from .settings import Settings
 from .trials import FrontEnds, are_in_place
 from .window import FRAMES, MOST_VALUES, Window, cut, end_of, merged, powers
 
@@ -23,14 +24,14 @@ _PATIENCE = 1 << 24  # samples in which a rise is waited for
 
 
 class Diagnosis:
-    """`step` is the stream's rate over the link's. With `reopen`, other readings of the file are tried."""
+    """Takes a stream's messages, and gives them on, corrected if need be, with what it has found."""
 
     def __init__(
-        self, stream: Stream, step: float, max_skew: int, front_ends: FrontEnds, reopen: Reopen | None
+        self, stream: Stream, settings: Settings, front_ends: FrontEnds, reopen: Reopen | None
     ) -> None:
-        self._examiner = Examiner(stream, step, max_skew, front_ends, reopen)
+        self._examiner = Examiner(stream, settings, front_ends, reopen)
         self._front_ends, self._frame = front_ends, self._examiner.frame
-        self._length = min(FRAMES * self._frame + 4 * max_skew, MOST_VALUES // stream.antennas)
+        self._length = min(FRAMES * self._frame + 4 * settings.max_skew, MOST_VALUES // stream.antennas)
         self._first: int | None = None
         self._held: Window = []
         self._windows = 0

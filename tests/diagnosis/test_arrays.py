@@ -18,7 +18,9 @@ every_link = pytest.mark.parametrize("name", LINKS)
 def test_swapped_antennas_are_named_and_corrected(name, antennas):
     capture = capture_on(name)
     found = decode(swapped(capture.samples, antennas), capture.link)
-    assert [(one.details, "swapped" in one.text) for one in findings(found)] == [({"antennas": antennas}, True)]
+    assert [(one.details, "swapped" in one.text) for one in findings(found)] == [
+        ({"antennas": antennas}, True)
+    ]
     assert not lost(capture, found)
 
 
@@ -95,7 +97,7 @@ def test_a_healthy_stream_is_released_untouched_in_its_first_frame_with_no_trial
     monkeypatch.delattr(trials.Trial, "_through")
     capture = capture_on(name)
     messages = ArraySource(samples=capture.samples, link=capture.link, chunk_samples=64).run()
-    first_frame = messages[: (capture.link.frame_samples + 160) // 64]
+    first_frame = messages[: (capture.link.frame_samples * 9 // 8 + 200) // 64]
     block = Diagnoser()
     block.start()
     assert [item for message in first_frame for item in block.work(message)] == first_frame

@@ -9,18 +9,27 @@ from cpa_dsp import Link, Scenario, simulate
 TOPICS = {"swapped_iq", "skew", "layout", "sample_rate"}
 _KEYS = {"slots": 8, "slot_length": 96, "pilots": 8, "replicas": 2}
 _RRC = {"waveform": "rrc", "samples_per_symbol": 2, "rolloff": 0.35}
+_OFDM = _KEYS | {"waveform": "ofdm", "slots": 12}
 LINKS = {
     "symbol": Link(**_KEYS),
     "symbol+beacon": Link(**_KEYS, beacon_length=64),
     "rrc": Link(**_KEYS, **_RRC),
     "rrc+beacon": Link(**_KEYS, **_RRC, beacon_length=128),
+    "ofdm": Link(**_OFDM),
+    "ofdm+beacon": Link(**_OFDM, beacon_length=192),
 }
 
 
 @cache
 def capture_on(name, **air):
     link = LINKS[name]
-    air = {"antennas": 8, "users": 8, "snr_db": 18, "frames": 4, "silence": 80 * bool(link.beacon_length)} | air
+    air = {
+        "antennas": 8,
+        "users": 8,
+        "snr_db": 18,
+        "frames": 4,
+        "silence": 80 * bool(link.beacon_length),
+    } | air
     return simulate(Scenario(link, **air))
 
 

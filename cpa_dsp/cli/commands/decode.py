@@ -7,7 +7,7 @@ from typing import Any
 import click
 from click.core import ParameterSource
 
-from ...diagnosis.limits import DEFAULT_MAX_SKEW, MOST_SKEW
+from ...diagnosis.settings import DEFAULT_MAX_SKEW, MOST_SKEW
 from ...errors import InputError
 from ...pipeline import peek, receiver_graph, with_recording
 from ...receivers.settings import DEFAULT_EFFORT, DEFAULT_RECEIVER, RECEIVERS
