@@ -38,7 +38,7 @@ class Alignment:
     def delay_text(self) -> str:
         """
         >>> Alignment(np.array([0, 10, 10, -3, 0]), np.zeros(5, bool)).delay_text()
-        'against the others, antennas 1, 2 are 10 samples late and antenna 3 is 3 samples early'
+        'against the others, antennas 1, 2 are 10 samples late; antenna 3 is 3 samples early'
         """
         parts = []
         for delay in dict.fromkeys(self.delays[self.delays != 0].tolist()):
@@ -47,7 +47,7 @@ class Alignment:
             parts.append(f"{_named(antennas)} {'are' if antennas[1:] else 'is'} {amount}")
         if len(parts) > _LISTED:
             parts[_LISTED:] = [f"others are up to {np.abs(self.delays).max()} samples late or early"]
-        return "against the others, " + " and ".join(parts)
+        return "against the others, " + "; ".join(parts)
 
 
 def _named(antennas: list[int]) -> str:

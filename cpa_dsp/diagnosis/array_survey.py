@@ -74,15 +74,13 @@ class ArraySurvey:
         return [Alignment(each, side) for each in delays for side in (swapped, ~swapped)]
 
     @property
-    def is_sharp(self) -> bool:
-        """The late antennas lie so clear of the others that multipath cannot be the cause."""
+    def are_surely_late(self) -> np.ndarray:
+        """(M,) bool: the antennas that lie so clear of the others that multipath cannot be the cause."""
         reference, resolution = self._references()[0], self._correlator.resolution
         distance = np.abs(self._lags - reference)
         if resolution:
-            is_clear = distance >= max(resolution / 2, _LONGEST_GROUP_DELAY)
-        else:
-            is_clear = (distance > 2) & (self._share_at(reference) < _SHARP)
-        return bool(is_clear[self._deviating(reference)].all())
+            return distance >= max(resolution / 2, _LONGEST_GROUP_DELAY)
+        return (distance > 2) & (self._share_at(reference) < _SHARP)
 
     @property
     def _matched(self) -> np.ndarray:

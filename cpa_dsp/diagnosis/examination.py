@@ -17,7 +17,8 @@ from .window import Window, joined, standardised
 
 _TRACKED_SKEW = 2  # samples either way that the synchronizer follows from a beacon
 _FAR_REACH = 4096  # lags searched only to name the setting that would cover them
-_STRAY_PACKETS = 2  # that a first slot can give though all later ones are out of place
+_STRAY_PACKETS = 2  # that luck gives, or a first slot though all later ones are out of place
+_CLEANER_DB = 2.0  # more than lining up a room's echoes gains
 _ECHO_SAMPLES = 4
 _SEGMENTS = 64, 1024  # symbols: fewer correlate by chance, and over more a channel may change
 
@@ -66,10 +67,11 @@ class Examiner:
                 return Verdict(True, notices=[advice])
             return Verdict(True, alignment)
         hears_signal = not survey or survey.hears_signal
-        packets = 0
-        if hears_signal or as_given.is_promising:
-            if are_in_place(as_given.slots) or (packets := as_given.score.packets) > _STRAY_PACKETS:
-                return Verdict(True)
+        may_decode = hears_signal or as_given.is_promising
+        if may_decode and are_in_place(as_given.slots):
+            return Verdict(True)
+        if (packets := as_given.score.packets if may_decode else 0) > _STRAY_PACKETS:
+            return Verdict(True)
         count = self._stream.antennas
         all_swapped = Alignment(np.zeros(count, int), np.ones(count, bool))
         trial = Trial(self._front_ends, all_swapped.applied(window))
@@ -116,9 +118,12 @@ class Examiner:
         if not best:
             return None
         trial, alignment = max(best, key=lambda pair: pair[0].score)
-        # Where all packets come through anyway, only evidence that no room could give is acted on.
         (packets, sinr_db), before = trial.score, as_given.score
         if not packets or packets < before.packets:
             return None
-        is_better = packets > 1.05 * before.packets + 1 or sinr_db > before.sinr_db + 2
-        return alignment if is_better or survey.is_sharp else None
+        is_cleaner = before.packets > _STRAY_PACKETS and sinr_db > before.sinr_db + _CLEANER_DB
+        if packets > 1.05 * before.packets + _STRAY_PACKETS or is_cleaner:
+            return alignment
+        # Where the packets come through anyway, only what no room could have caused is acted on.
+        sure = Alignment(alignment.delays * survey.are_surely_late, alignment.swapped)
+        return sure if sure.delays.any() or sure.swapped.any() else None

@@ -15,7 +15,7 @@ from .examination import Examiner, Verdict
 from .layouts import Reopen
 from .settings import Settings
 from .trials import FrontEnds, are_in_place
-from .window import FRAMES, MOST_VALUES, Window, cut, end_of, merged, powers
+from .window import FRAMES, MOST_VALUES, Window, cut, end_of, merged, powers, thinned
 
 _LOOKS_A_FRAME = 8
 _MOST_WINDOWS = 4
@@ -78,12 +78,10 @@ class Diagnosis:
         while self._slots is not None and self._probed < min(end, self._start + self._length):
             if self._probed + step > end and not at_end:
                 break
-            parts, self._probed = (
-                merged(cut(self._held, self._probed, self._probed + step)),
-                self._probed + step,
-            )
+            parts = merged(cut(self._held, self._probed, self._probed + step))
+            self._probed += step
             with np.errstate(all="ignore"):
-                found = [slots for part in parts for slots in self._probe(part)]
+                found = [slots for part in parts for slots in self._probe(thinned(part))]
             self._slots += found
             if found and are_in_place(self._slots):
                 self._slots = None

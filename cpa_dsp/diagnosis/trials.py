@@ -1,7 +1,6 @@
 """A trial: the front end and the default receiver on a window, read in one way."""
 
 from collections.abc import Callable
-from dataclasses import replace
 from functools import cached_property
 from typing import NamedTuple, Protocol
 
@@ -9,13 +8,13 @@ import numpy as np
 
 from ..messages import Samples, Slots, as_complex
 from ..receivers.receiver import Receiver
+from ..windows import join_windows
 from .pilot_contrast import CLEAR, FEWEST_PILOTS, pilot_contrast
-from .window import Window, finite
+from .window import Window, finite, thinned
 
 _EFFORT = 6  # a crowd's first packets come within a few visits
 _DECODED_VALUES = 1 << 18  # symbols × antennas that a trial decodes, but at least a frame
-_SCREEN_ANTENNAS = 16
-_PROMISING = 1.3  # the contrast of 50 users a pilot on those antennas, which is beyond decoding
+_PROMISING = 1.3  # the contrast of 50 users a pilot on 16 antennas, which is beyond decoding
 
 
 class FrontEnd(Protocol):
@@ -46,11 +45,15 @@ def pilot_symbols(slots: list[Slots]) -> np.ndarray:
 
 
 def are_in_place(slots: list[Slots]) -> bool:
-    """Say whether the slots surely hold the link's pilots."""
-    if not slots or (link := slots[0].stream.require_link()).pilots < FEWEST_PILOTS:
+    """Say whether the slots surely are the link's."""
+    if not slots:
         return False
-    symbols = pilot_symbols(slots)
-    return len(symbols) >= min(link.slots / 2, 8) and pilot_contrast(symbols) > CLEAR
+    link, symbols = slots[0].stream.require_link(), pilot_symbols(slots)
+    if len(symbols) < min(link.slots / 2, 8):
+        return False
+    if link.beacon_length and link.slot_guard:  # users may be symbols late, so the beacon must do
+        return True
+    return link.pilots >= FEWEST_PILOTS and pilot_contrast(symbols) > CLEAR
 
 
 class Trial:
@@ -76,13 +79,10 @@ class Trial:
     @property
     def is_promising(self) -> bool:
         """A quick look at a few antennas finds a beacon or, on a link with none, a trace of the pilots."""
-        stream = self._window[0].stream
-        step = -(-stream.antennas // _SCREEN_ANTENNAS)
-        stream = replace(stream, antennas=-(-stream.antennas // step))
-        few = [m.replace(stream=stream, data=np.ascontiguousarray(m.data[:, ::step])) for m in self._window]
+        few = [thinned(message) for message in self._window]
         if not (slots := self._through(few, conditioned=False)):
             return False
-        if self._link.beacon_length or self._link.pilots < FEWEST_PILOTS or stream.antennas < 4:
+        if self._link.beacon_length or self._link.pilots < FEWEST_PILOTS or few[0].stream.antennas < 4:
             return True
         return pilot_contrast(pilot_symbols(slots)) > _PROMISING
 
@@ -96,5 +96,9 @@ class Trial:
         sizes = np.abs(frames).mean(axis=(1, 2, 3), dtype=float)
         chosen = np.flatnonzero(sizes >= 0.7 * sizes.max())[: max(_DECODED_VALUES // frames[0].size, 1)]
         receiver = Receiver(self._link, effort=_EFFORT)
-        sinr = np.concatenate([receiver.decode(frames[index]).sinr_db for index in chosen])
+        windows, count = join_windows([run.windows for run in self.slots]), self._link.slots
+        results = (
+            receiver.decode(frames[n], windows and windows[n * count : (n + 1) * count]) for n in chosen
+        )
+        sinr = np.concatenate([result.sinr_db for result in results])
         return Score(len(sinr), float(np.median(sinr)) if len(sinr) else -np.inf)

@@ -1,6 +1,7 @@
 """The stretch of a stream that is examined, and where a signal begins in it."""
 
 from collections.abc import Iterable
+from dataclasses import replace
 
 import numpy as np
 
@@ -10,6 +11,7 @@ FRAMES = 3
 """A window's length in frames: wherever its first beacon lies, a whole frame follows."""
 MOST_VALUES = 1 << 24
 """Samples × antennas in a window, at most: 128 MiB."""
+_THINNED_ANTENNAS = 16  # enough to find a beacon, or the pilots of a crowd
 _POWER_ANTENNAS = 8
 _POWER_VALUES = 512  # in each measurement, so that noise varies by 4%
 
@@ -35,6 +37,14 @@ def end_of(window: Window) -> int:
 def joined(window: Window) -> np.ndarray:
     """Return complex64 (n, M) with the gaps closed, and zeros for what is not finite."""
     return finite(np.concatenate([message.iq for message in window]))
+
+
+def thinned(message: Samples) -> Samples:
+    """Return a few of the antennas, with no DC and no NaN: a cheap stand-in for the conditioner's output."""
+    data = finite(as_complex(message.data[:, :: -(-message.stream.antennas // _THINNED_ANTENNAS)]))
+    with np.errstate(all="ignore"):
+        data = data - data.mean(axis=0) * (len(data) >= 64)  # the mean of fewer is mostly signal
+    return message.replace(stream=replace(message.stream, antennas=data.shape[1]), data=data)
 
 
 def finite(samples: np.ndarray) -> np.ndarray:

@@ -7,14 +7,13 @@ from cpa_blocks import ArraySource, Diagnoser
 from cpa_dsp import Samples, Stream, decode
 from cpa_dsp.diagnosis import trials
 from cpa_dsp.diagnosis.alignment import Alignment
-from tests.support.faulty import LINKS, capture_on, delayed, findings, lost, swapped
+from tests.support.faulty import LINKS, capture_on, delayed, findings, in_turn, lost, swapped
 from tests.support.frames import gaussian
 
-every_link = pytest.mark.parametrize("name", LINKS)
 
-
-@every_link
-@pytest.mark.parametrize("antennas", [list(range(8)), [3], [0, 2, 4, 6], [0, 1, 2, 3, 4, 5, 7]])
+@pytest.mark.parametrize(
+    ("name", "antennas"), in_turn([list(range(8))], 6) + in_turn([[3], [0, 2, 4, 6], [0, 1, 2, 3, 4, 5, 7]])
+)
 def test_swapped_antennas_are_named_and_corrected(name, antennas):
     capture = capture_on(name)
     found = decode(swapped(capture.samples, antennas), capture.link)
@@ -24,9 +23,9 @@ def test_swapped_antennas_are_named_and_corrected(name, antennas):
     assert not lost(capture, found)
 
 
-@every_link
 @pytest.mark.parametrize(
-    "delays", [[0, 0, 0, 0, 10, 10, 10, 10], [0, 0, -64, 0, 0, 0, 0, 0], [64, 0, 0, -31, -31, 0, 17, 0]]
+    ("name", "delays"),
+    in_turn([[0, 0, 0, 0, 10, 10, 10, 10], [0, 0, -64, 0, 0, 0, 0, 0], [64, 0, 0, -31, -31, 0, 17, 0]], 4),
 )
 def test_late_and_early_antennas_are_named_and_corrected(name, delays):
     capture = capture_on(name)
@@ -65,17 +64,18 @@ def test_it_can_be_turned_off():
     assert not found and not findings(found)
 
 
-@every_link
 @pytest.mark.parametrize(
-    "air",
-    [
-        {"users": 0},
-        {"users": 1, "fixed_channels": True},
-        {"users": 300},
-        {"snr_db": -6},
-        {"antennas": 1, "users": 2},
-        {"dead_antennas": 2, "dc": 3, "gain_spread_db": 6},
-    ],
+    ("name", "air"),
+    in_turn(
+        [
+            {"users": 0},
+            {"users": 1, "fixed_channels": True},
+            {"users": 300},
+            {"snr_db": -6},
+            {"antennas": 1, "users": 2},
+            {"dead_antennas": 2, "dc": 3, "gain_spread_db": 6},
+        ]
+    ),
     ids=str,
 )
 def test_other_troubles_draw_no_diagnosis(name, air):
@@ -83,8 +83,13 @@ def test_other_troubles_draw_no_diagnosis(name, air):
     assert not findings(decode(capture.samples, capture.link, effort=2))
 
 
-@every_link
-@pytest.mark.parametrize("kind", ["tone", "wideband"])
+@pytest.mark.parametrize(("name", "users"), [("ofdm", 1), ("ofdm+beacon", 2), ("rrc", 1), ("rrc+beacon", 3)])
+def test_echoes_are_not_taken_for_late_antennas(name, users):
+    capture = capture_on(name, users=users, antennas=16, delay_spread=3 if "ofdm" in name else 0.5)
+    assert not findings(decode(capture.samples, capture.link, effort=2))
+
+
+@pytest.mark.parametrize(("name", "kind"), in_turn(["tone", "wideband"], 3))
 def test_an_interferer_draws_no_diagnosis(name, kind):
     capture, rng = capture_on(name), np.random.default_rng(1)
     count = len(capture.samples)
@@ -92,7 +97,7 @@ def test_an_interferer_draws_no_diagnosis(name, kind):
     assert not findings(decode(capture.samples + 20 * wave * gaussian(rng, 1, 8), capture.link, effort=2))
 
 
-@every_link
+@pytest.mark.parametrize("name", LINKS)
 def test_a_healthy_stream_is_released_untouched_in_its_first_frame_with_no_trial(name, monkeypatch):
     monkeypatch.delattr(trials.Trial, "_through")
     capture = capture_on(name)

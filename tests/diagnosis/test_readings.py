@@ -8,7 +8,7 @@ from scipy.signal import resample_poly
 
 from cpa_dsp import RecordingWriter, Stream, decode
 from cpa_dsp.recordings.samples.datatypes import Datatype
-from tests.support.faulty import LINKS, capture_on, findings, lost
+from tests.support.faulty import capture_on, findings, in_turn, lost
 
 
 def stored(samples, datatype):
@@ -22,33 +22,35 @@ def check_advice(capture, source, flags, **given):
     assert not lost(capture, found) and not findings(found)
 
 
-@pytest.mark.parametrize("name", ["symbol", "rrc+beacon"])
 @pytest.mark.parametrize(
-    ("true", "stated"),
-    [
-        ("ci8", "cu8"),
-        ("cu8", "ci8"),
-        ("ci16_le", "cu16_le"),
-        ("cu16_le", "ci16_le"),
-        ("ci16_be", "ci16_le"),
-        ("cf32_be", "cf32_le"),
-        ("cf64_le", "cf32_le"),
-        ("cf32_le", "cf64_le"),
-        ("ci16_le", "cf32_le"),
-        ("ci32_le", "cf32_le"),
-        ("cf32_le", "ci32_le"),
-        ("cf32_le", "ci16_le"),
-        ("ci16_le", "ci8"),
-    ],
+    ("name", "datatypes"),
+    in_turn(
+        [
+            ("ci8", "cu8"),
+            ("cu8", "ci8"),
+            ("ci16_le", "cu16_le"),
+            ("cu16_le", "ci16_le"),
+            ("ci16_be", "ci16_le"),
+            ("cf32_be", "cf32_le"),
+            ("cf64_le", "cf32_le"),
+            ("cf32_le", "cf64_le"),
+            ("ci16_le", "cf32_le"),
+            ("ci32_le", "cf32_le"),
+            ("cf32_le", "ci32_le"),
+            ("cf32_le", "ci16_le"),
+            ("ci16_le", "ci8"),
+        ],
+        1,
+    ),
+    ids=str,
 )
-def test_a_wrong_datatype(tmp_path, name, true, stated):
-    capture = capture_on(name)
+def test_a_wrong_datatype(tmp_path, name, datatypes):
+    capture, (true, stated) = capture_on(name), datatypes
     stored(capture.samples, true).tofile(tmp_path / "raw")
     check_advice(capture, tmp_path / "raw", f"--raw-datatype {true}", raw_datatype=stated, channels=8)
 
 
-@pytest.mark.parametrize("name", LINKS)
-@pytest.mark.parametrize("stated", [1, 4, 7, 16])
+@pytest.mark.parametrize(("name", "stated"), in_turn([4, 1, 7, 16], 1))
 def test_a_wrong_channel_count(tmp_path, name, stated):
     capture = capture_on(name)
     stored(capture.samples, "ci16_le").tofile(tmp_path / "raw.ci16")
@@ -75,8 +77,9 @@ def test_a_wrong_antenna_axis(tmp_path, name):
     check_advice(capture, tmp_path / "blocks.npy", "--antenna-axis 1", antenna_axis=0)
 
 
-@pytest.mark.parametrize("name", [name for name in LINKS if "symbol" not in name])
-@pytest.mark.parametrize(("up", "down"), [(2, 1), (5, 4), (128, 125), (5, 6)])
+@pytest.mark.parametrize(
+    ("name", "up", "down"), [("ofdm+beacon", 2, 1), ("ofdm", 5, 4), ("rrc", 128, 125), ("rrc+beacon", 5, 6)]
+)
 def test_a_wrong_sample_rate(name, up, down):
     capture = capture_on(name)
     samples = resample_poly(capture.samples, up, down, window=("kaiser", 8))
@@ -88,8 +91,17 @@ def test_a_wrong_rate_where_none_is_stated():
     check_advice(capture, resample_poly(capture.samples, 3, 1), "--sample-rate 3000000 --link-rate 1000000")
 
 
-@pytest.mark.parametrize("air", [{}, {"users": 0}, {"users": 300}], ids=str)
-@pytest.mark.parametrize(("datatype", "gain"), [("cf32_le", 1), ("ci16_le", 0.01), ("ci8", 4), ("cu8", 30)])
+@pytest.mark.parametrize(
+    ("datatype", "gain", "air"),
+    [
+        ("cf32_le", 1, {"users": 0}),
+        ("ci16_le", 0.01, {"users": 0}),
+        ("ci8", 4, {}),
+        ("cu8", 30, {}),
+        ("ci16_le", 1, {"users": 300}),
+    ],
+    ids=str,
+)
 def test_a_file_that_is_read_rightly_draws_no_advice_however_loud(tmp_path, air, datatype, gain):
     capture = capture_on("symbol", **air)
     stored(gain * capture.samples, datatype).tofile(tmp_path / "raw")

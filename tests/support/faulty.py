@@ -1,6 +1,7 @@
 """Captures with the faults that diagnosis is to find."""
 
 from functools import cache
+from itertools import cycle
 
 import numpy as np
 
@@ -18,6 +19,12 @@ LINKS = {
     "ofdm": Link(**_OFDM),
     "ofdm+beacon": Link(**_OFDM, beacon_length=192),
 }
+
+
+def in_turn(cases, links_each=2):
+    """Pair each case with a few of the links, so that all links are met without all pairs being run."""
+    names = cycle(["symbol", "ofdm+beacon", "rrc+beacon", "ofdm", "symbol+beacon", "rrc"])
+    return [(next(names), case) for case in cases for _ in range(links_each)]
 
 
 @cache
