@@ -1,129 +1,160 @@
-"""The soak: `cpa decode` on a paced live stream, watched for loss, growth in memory and delay.
+"""`cpa decode` on a paced live stream: what it loses, how fast it can go, and how large an array it follows.
 
-    python benchmarks/soak.py                 # ten minutes
-    python benchmarks/soak.py --seconds 20
+    python benchmarks/soak.py                  # ten minutes, watched for loss, delay and growth in memory
+    python benchmarks/soak.py --stream room    # the same with OFDM, multipath and interferers
+    python benchmarks/soak.py --find rate      # the highest rate with no loss for a minute, and the release's
+    python benchmarks/soak.py --find array     # the most antennas with no loss at 5 MS/s of OFDM
 
-A simulated capture is sent round and round over loopback, with tags, to the real command. Every frame must
-give the packets that it gives from the file. The delay runs from handing a frame's last sample to ZeroMQ to
-reading its last packet from the command's output. Exits with 1 on any loss, or if memory grew.
+A search first measures what the decoder takes in a few seconds when it may hold the sender back, and begins
+its long runs there. The soak exits with 1 on a false packet, an unannounced loss, or growth in memory.
 """
 
-import json
 import math
-import socket
 import subprocess
 import sys
 import tempfile
-import time
-from collections import defaultdict
-from collections.abc import Iterable, Iterator
-from concurrent.futures import ThreadPoolExecutor
-from contextlib import suppress
-from itertools import groupby
+from collections.abc import Callable
 from pathlib import Path
-from typing import NamedTuple
 
 import click
 import numpy as np
-import psutil
+from live_run import CAPTURE_FRAMES, Decoder, LiveRun, Reading, packets_by_frame, read_truth, stream
+from release import CPA, released_cpa
 
-from cpa_dsp.gnuradio.sink.outlet import SinkSocket
-from cpa_dsp.gnuradio.sink.player import QUEUE_MESSAGES, Player
-from cpa_dsp.messages import Notice, Samples
-from cpa_dsp.recordings import Recording, open_recording
-
-CPA = [sys.executable, "-m", "cpa_dsp"]
-LINK = ["--slots", "40", "--slot-length", "256", "--pilots", "16", "--replicas", "2"]
-FRAME_SAMPLES = 40 * 256
-CAPTURE_FRAMES = 8
+_OFDM = "--waveform ofdm --slot-width 4 --beacon-length 192 --slots 24"
+STREAMS = {
+    "flat": "--slots 40",
+    "ofdm": _OFDM,
+    "room": f"{_OFDM} --delay-spread 1 --user-delay 3 --user-offset 0.0045 --near-far-db 6 "
+    "--tone-db 20 --wideband-db 20",
+}
+COMMON = f"--slot-length 256 --pilots 16 --replicas 2 --frames {CAPTURE_FRAMES} --datatype ci16_le"
+ARRAYS = (4, 8, 12, 16, 24, 32, 48, 64, 96, 128)
+OURS = Decoder(CPA)
 WARM_UP = 0.2  # the share of the run that the memory, processor and delay figures leave out
 MOST_GROWTH = 0.1
+RATE_STEP = 1.06
+MOST_LONG_RUNS = 6
 
 
-class Frame(NamedTuple):
-    number: int
-    packets: set[tuple[int, int, str]]
-    last_packet_at: float
+def simulated(folder: str, kind: str, antennas: int, users: int) -> Path:
+    capture = Path(folder, f"{kind}_{antennas}")
+    flags = f"{STREAMS[kind]} {COMMON} --antennas {antennas} --users {users}".split()
+    subprocess.run([*CPA, "simulate", capture, *flags], stdout=sys.stderr, check=True)
+    return capture
 
 
-class Reading(NamedTuple):
-    at: float
-    resident_bytes: int
-    decoder_cpu: float
-    sender_cpu: float
+def lost(run: LiveRun, expected: dict[int, set]) -> int:
+    """Count the packets that the file gives and the live run did not."""
+    due = ((frame, expected[frame % CAPTURE_FRAMES]) for frame in range(len(run.sent_at)))
+    return sum(len(packets & run.lacking.get(frame, packets)) for frame, packets in due)
 
 
-def frames_of(lines: Iterable[bytes]) -> Iterator[Frame]:
-    stamped = ((time.monotonic(), json.loads(line)) for line in lines)
-    for number, group in groupby(stamped, key=lambda item: item[1]["frame"]):
-        times, packets = zip(*group, strict=True)
-        yield Frame(number, {(one["user"], one["sequence"], one["payload"]) for one in packets}, times[-1])
+def from_file(decoder: Decoder, capture: Path) -> dict[int, set]:
+    """Decode the file, which also compiles the kernels."""
+    done = subprocess.run([*decoder.command, "decode", capture], capture_output=True, check=True)
+    return packets_by_frame(done.stdout.splitlines())
 
 
-def send(outlet: SinkSocket, capture: Recording, frames: int, run: subprocess.Popen) -> list[float]:
-    """Return when each frame's last sample was handed over."""
-    stream, samples, sent_at = capture.stream(), capture.read(), []
-    player = Player(outlet, stream, tags=True, key=b"", paced=True)
-    for frame in range(frames):
-        first = frame % CAPTURE_FRAMES * FRAME_SAMPLES
-        data = samples[first : first + FRAME_SAMPLES]
-        for item in player.play(Samples(stream=stream, start=frame * FRAME_SAMPLES, data=data)):
-            if isinstance(item, Notice) and item.warning:
-                click.echo(f"sender: {item.text}", err=True)
-            if run.poll() is not None:
-                raise click.ClickException("the decoder ended early")
-        sent_at.append(time.monotonic())
-    list(outlet.drain(10))
-    return sent_at
-
-
-def watch(run: subprocess.Popen) -> list[Reading]:
-    readings = []
-    with suppress(psutil.NoSuchProcess):
-        decoder = psutil.Process(run.pid)
-        while run.poll() is None:
-            resident, cpu = decoder.memory_info().rss, sum(decoder.cpu_times()[:2])
-            readings.append(Reading(time.monotonic(), resident, cpu, time.process_time()))
-            time.sleep(0.5)
-    return readings
-
-
-def free_port() -> str:
-    with socket.socket() as probe:
-        probe.bind(("127.0.0.1", 0))
-        return str(probe.getsockname()[1])
-
-
-def soak(capture: Path, rate: float, frames: int) -> tuple[dict[str, str], bool]:
-    """Return the figures, and whether they pass."""
-    from_file = subprocess.run([*CPA, "decode", capture], stdout=subprocess.PIPE, check=True).stdout
-    expected = defaultdict(set, {frame.number: frame.packets for frame in frames_of(from_file.splitlines())})
-    outlet = SinkSocket(free_port(), publish=False, queue_messages=QUEUE_MESSAGES)
-    live = [outlet.address, "--like", capture, "--sample-rate", str(rate), "--tags", "--frames", str(frames)]
-    done_at, right, false = {}, 0, 0
-    with (
-        subprocess.Popen([*CPA, "decode", *live], stdout=subprocess.PIPE) as run,
-        ThreadPoolExecutor() as pool,
-    ):
-        sending = pool.submit(send, outlet, open_recording(capture, sample_rate=rate), frames, run)
-        watching = pool.submit(watch, run)
-        for frame in frames_of(run.stdout or ()):
-            done_at[frame.number] = frame.last_packet_at
-            right += len(frame.packets & expected[frame.number % CAPTURE_FRAMES])
-            false += len(frame.packets - expected[frame.number % CAPTURE_FRAMES])
-    sent_at, warm = sending.result(), int(WARM_UP * frames)
-    due = sum(len(expected[frame % CAPTURE_FRAMES]) for frame in range(frames))
-    delays = [1e3 * (at - sent_at[frame]) for frame, at in done_at.items() if frame >= warm]
-    median, high, most = np.percentile(delays or [math.nan], [50, 99, 100])
-    usage, growth = describe_usage(
-        [one for one in watching.result() if sent_at[warm] <= one.at <= sent_at[-1]]
+def unannounced(run: LiveRun, truth: dict[int, set]) -> int:
+    """Count the frames that lack a packet that was sent, though neither their line nor a count says so."""
+    absent = len(run.sent_at) - len(run.frames)
+    quiet = (
+        frame for frame, line in run.frames.items() if not (line["undecoded_slots"] or line["damaged_slots"])
     )
+    silent = sum(bool(run.lacking.get(frame, truth[frame % CAPTURE_FRAMES])) for frame in quiet)
+    return silent + max(absent - run.dropped, 0)
+
+
+def flat_out(decoder: Decoder, capture: Path, seconds: float) -> float:
+    rate = stream(decoder, capture, min(seconds, 8), None, fixed_effort=True).rate(skip=0.4)
+    click.echo(f"{capture.name}, {decoder.datatype}: {rate / 1e6:.2f} MS/s flat out", err=True)
+    return rate
+
+
+def holder(decoder: Decoder, capture: Path, seconds: float) -> Callable[[float], bool]:
+    """Return the test of whether a rate is kept up, with no loss."""
+    expected = from_file(decoder, capture)
+
+    def holds(rate: float) -> bool:
+        run = stream(decoder, capture, seconds, rate, fixed_effort=True)
+        missing = lost(run, expected)
+        sent = f"sent {run.rate() / 1e6:.2f} of {rate / 1e6:.2f} MS/s"
+        click.echo(f"{capture.name}, {decoder.datatype}: {sent}, lost {missing} packets", err=True)
+        return not (missing or run.dropped or run.false) and run.rate() >= 0.99 * rate
+
+    return holds
+
+
+def highest_rate(decoder: Decoder, capture: Path, seconds: float) -> float:
+    """Step from the flat-out rate until the outcome changes. Return the best rate that held, or NaN."""
+    holds = holder(decoder, capture, seconds)
+    rate = flat_out(decoder, capture, seconds)
+    held = holds(rate)
+    best = rate if held else math.nan
+    for run in range(1, MOST_LONG_RUNS):
+        rate *= RATE_STEP ** ((1 if held else -1) * (1 if run < 3 else 2))
+        if now := holds(rate):
+            best = rate
+        if now != held:
+            break
+    return best
+
+
+def find_rate(capture: Path, seconds: float) -> dict[str, str]:
+    ours = highest_rate(OURS, capture, seconds)
+    released = highest_rate(Decoder(released_cpa(), "cf32_le"), capture, seconds)
+    return {
+        "highest rate with no loss": f"{ours / 1e6:.2f} MS/s, as ci16_le",
+        "the release's": f"{released / 1e6:.2f} MS/s, as cf32_le",
+        "ratio": f"{ours / released:.2f}",
+    }
+
+
+def find_array(make: Callable[[int], Path], first: int, rate: float, seconds: float) -> dict[str, str]:
+    tests, rates = {}, {}
+
+    def is_within_reach(place: int) -> bool:
+        if (antennas := ARRAYS[place]) not in rates:
+            capture = make(antennas)
+            tests[antennas], rates[antennas] = (
+                holder(OURS, capture, seconds),
+                flat_out(OURS, capture, seconds),
+            )
+        return rates[antennas] * RATE_STEP >= rate
+
+    place = int(np.abs(np.subtract(ARRAYS, first)).argmin())
+    while is_within_reach(place) and place + 1 < len(ARRAYS):
+        place += 1
+    while place >= 0 and not (is_within_reach(place) and tests[ARRAYS[place]](rate)):
+        place -= 1
+    figures = {f"{count} antennas, flat out": f"{rates[count] / 1e6:.2f} MS/s" for count in sorted(rates)}
+    return figures | {
+        f"most antennas with no loss at {rate / 1e6:g} MS/s": str(ARRAYS[place] if place >= 0 else 0)
+    }
+
+
+def soak(capture: Path, rate: float, seconds: float) -> tuple[dict[str, str], bool]:
+    """Return the figures, and whether they pass."""
+    expected, truth = from_file(OURS, capture), read_truth(capture)
+    run = stream(OURS, capture, seconds, rate, fixed_effort=False)
+    sent_at, frames = run.sent_at, len(run.sent_at)
+    warm, silent = int(WARM_UP * frames), unannounced(run, truth)
+    due = sum(len(truth[frame % CAPTURE_FRAMES]) for frame in range(frames))
+    delays = [1e3 * (at - sent_at[frame]) for frame, at in run.done_at.items() if frame >= warm]
+    median, high, most = np.percentile(delays or [math.nan], [50, 99, 100])
+    usage, growth = describe_usage([one for one in run.readings if sent_at[warm] <= one.at <= sent_at[-1]])
+    efforts = [line["effort"] for line in run.frames.values()]
     figures = {
-        "frames": f"{len(done_at):,} of {frames:,}, in {sent_at[-1] - sent_at[0]:.0f} s",
-        "packets": f"{right:,} of the file's {due:,}, and {false} other",
+        "sent": f"{run.rate() / 1e3:,.0f} kS/s for {sent_at[-1] - sent_at[0]:.0f} s",
+        "frames": f"{len(run.frames):,} of {frames:,}; {run.dropped:,} dropped, and "
+        f"{len(efforts) - efforts.count(max(efforts)):,} at a lowered effort",
+        "packets": f"{due - lost(run, truth):,} of {due:,}, and {run.false} false; "
+        f"{lost(run, expected):,} lost that the file gives",
+        "frames with a loss that was not announced": f"{silent:,}",
         "delay": f"median {median:.1f} ms, 99% within {high:.1f} ms, longest {most:.1f} ms",
     }
-    return figures | usage, run.returncode == 0 and right == due and not false and growth <= MOST_GROWTH
+    return figures | usage, not (silent or run.false) and growth <= MOST_GROWTH
 
 
 def describe_usage(readings: list[Reading]) -> tuple[dict[str, str], float]:
@@ -138,26 +169,43 @@ def describe_usage(readings: list[Reading]) -> tuple[dict[str, str], float]:
     return figures, quarters[-1] / quarters[0] - 1
 
 
-@click.command(
-    help="Stream to `cpa decode`, and report loss, memory and delay.", context_settings={"show_default": True}
-)
-@click.option("--seconds", type=click.FloatRange(min=10), default=600.0, help="How long to stream.")
-@click.option(
-    "--rate", type=click.FloatRange(min=2e4), default=5e5, help="Samples a second, on each antenna."
-)
-@click.option("--antennas", default=64)
-@click.option("--users", default=60, help="In each frame.")
-def main(seconds: float, rate: float, antennas: int, users: int) -> None:
+@click.command(help=__doc__.partition("\n")[0])
+@click.option("--find", type=click.Choice(["rate", "array"]), help="Search, in place of a soak.")
+@click.option("--stream", "kind", type=click.Choice(list(STREAMS)), help="[default: flat; ofdm for an array]")
+@click.option("--seconds", type=click.FloatRange(min=4), help="Of a run.  [default: 600; 60 in a search]")
+@click.option("--rate", type=click.FloatRange(min=2e4), help="[default: 5e5; 1e5 for room; 5e6 for an array]")
+@click.option("--antennas", type=int, help="[default: 64; a search for an array begins at 24]")
+@click.option("--users", default=60, show_default=True, help="In each frame.")
+def main(
+    find: str | None,
+    kind: str | None,
+    seconds: float | None,
+    rate: float | None,
+    antennas: int | None,
+    users: int,
+) -> None:
+    kind, seconds = kind or ("ofdm" if find == "array" else "flat"), seconds or (60 if find else 600)
+    passed = True
     with tempfile.TemporaryDirectory() as folder:
-        capture = Path(folder, "capture")
-        crowd = ["--antennas", str(antennas), "--users", str(users), "--frames", str(CAPTURE_FRAMES)]
-        subprocess.run([*CPA, "simulate", capture, *crowd, *LINK], stdout=sys.stderr, check=True)
-        figures, passed = soak(capture, rate, round(seconds * rate / FRAME_SAMPLES))
-    click.echo(f"| stream | {antennas} antennas at {rate / 1e3:g} kS/s, {users} users a frame |\n|---|---|")
+        if find == "array":
+            figures = find_array(
+                lambda count: simulated(folder, kind, count, users), antennas or 24, rate or 5e6, seconds
+            )
+        else:
+            figures, capture = (
+                {"antennas": str(antennas or 64)},
+                simulated(folder, kind, antennas or 64, users),
+            )
+            if find:
+                figures |= find_rate(capture, seconds)
+            else:
+                found, passed = soak(capture, rate or (1e5 if kind == "room" else 5e5), seconds)
+                figures |= found
+    click.echo(f"| stream | {kind}, {users} users a frame |\n|---|---|")
     for name, text in figures.items():
         click.echo(f"| {name} | {text} |")
     if not passed:
-        raise click.ClickException("the soak failed: packets were lost or changed, or memory grew")
+        raise click.ClickException("the soak failed: a packet was false or lost in silence, or memory grew")
 
 
 if __name__ == "__main__":

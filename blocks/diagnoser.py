@@ -59,7 +59,7 @@ class Diagnoser(Block):
 
     def _front_end(self, conditioned: bool, link_rate: float | None) -> FrontEnd:
         link_rate = link_rate or self.link_rate
-        blocks: list[Block] = [Conditioner()] if conditioned else []
+        blocks: list[Block] = [Conditioner(link_rate=link_rate)] if conditioned else []
         if link_rate or self.shift:
             blocks.append(Tuner(sample_rate=link_rate, shift=self.shift))
         blocks.append(Synchronizer())
