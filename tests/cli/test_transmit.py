@@ -10,6 +10,7 @@ from cpa_dsp import InputError, Packet, decode, open_recording, read_packets
 from cpa_dsp.cli.commands.transmit import command
 from cpa_dsp.simulation.fading import complex_normal
 from tests.support.front_end import identities
+from tests.support.live import free_address
 
 SMALL = ["--slots", "6", "--slot-length", "128", "--pilots", "8"]
 
@@ -92,3 +93,27 @@ def test_waveforms_mixed_by_gnu_radio_decode(cpa, gnuradio_python, tmp_path):
     assert identities(decoded) == identities(read_packets(folder / "truth.jsonl"))
     [lock] = [notice for notice in decoded.notices if notice.topic == "sync"]
     assert lock.details["offset"] == pytest.approx(0.008, abs=2e-4)
+
+
+@pytest.mark.parametrize("flags", ["--waveform ofdm", "--slot-guard 8"])
+def test_ofdm_and_guarded_waveforms_do_not_clip_and_decode(tmp_path, flags):
+    transmit(tmp_path, "--frames", 2, "--users", 3, "--peak", 0.95, *flags.split())
+    assert 0.5 < np.abs(waveforms(tmp_path)).max() < 0.9501
+    assert identities(over_the_air(tmp_path)) == identities(read_packets(tmp_path / "truth.jsonl"))
+    assert '"1.1.0"' in (tmp_path / "beacon.sigmf-meta").read_text()
+
+
+def test_ofdm_decodes_after_gnu_radios_frequency_selective_fading_live_and_from_a_file(cpa, gnuradio_python, tmp_path):
+    folder, capture, address = tmp_path / "tx", tmp_path / "array.cf32", free_address()
+    transmit(folder, "--waveform", "ofdm", "--slots", 12, "--users", 5, "--frames", 3)
+    truth = identities(read_packets(folder / "truth.jsonl"))
+    command = [gnuradio_python, "-I", Path(__file__).parents[1] / "support" / "gnuradio_echoes.py", folder, capture, address]
+    with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True) as air:
+        try:
+            flags = ["--link", folder / "link.toml", "--antennas", 8, "--sample-rate", 1e6, "--frames", 3]
+            (tmp_path / "live.jsonl").write_text(cpa("decode", address, *flags, timeout=300).stdout)
+            assert air.stdout.readline() == "done\n"
+        finally:
+            air.kill()
+    assert identities(read_packets(tmp_path / "live.jsonl")) == truth
+    assert identities(decode(capture, folder / "link.toml", raw_datatype="cf32_le", channels=8)) == truth

@@ -1,5 +1,6 @@
 """The front end on OFDM."""
 
+import weakref
 from dataclasses import replace
 
 import numpy as np
@@ -113,3 +114,17 @@ def test_a_beacon_of_one_symbol_and_no_prefix_is_found():
     capture = crowd(link, snr_db=20)
     samples = np.vstack([complex_normal(np.random.default_rng(0), (333, 16), 0.01), capture.samples])
     assert run(messages(samples, link)).packets() == sent(capture)
+
+
+def test_a_link_of_agoras_size_decodes_and_holds_no_more_samples_as_it_goes_on():
+    sizes = {"fft_size": 2048, "cyclic_prefix": 144, "subcarriers": 1200, "slot_width": 8, "beacon_length": 4800}
+    link = replace(OFDM, slots=150, slot_length=64, **sizes)
+    capture = crowd(link, antennas=8, users=12, frames=1, snr_db=15, delay_spread=4, user_delay=10, carrier_offset=-2)
+    lap, block, alive, most = capture.samples[: link.frame_samples], Synchronizer(), [], []
+    assert run(messages(capture.samples, link)).packets() == sent(capture)
+    block.start()
+    for message in messages(np.tile(lap, (12, 1)), link, 8192):
+        alive.append(weakref.ref(data := message.data.copy()))
+        list(block.work(message.replace(data=data)))
+        most.append(sum(reference() is not None for reference in alive))
+    assert max(most[len(most) // 2 :]) <= max(most[: len(most) // 2]) + 1 < 12

@@ -25,11 +25,10 @@ _GOOD_ENOUGH = 0.005  # symbols of doubt, below which no measurement is made
 _FIRST_FRAMES, _ROUTINE = 4, 16  # the users are compared with the first beacons, then with one in so many
 _ON_TIME = 0.015  # symbols by which they may miss it, and not be compared with the next: 32 dB down
 _RESTS = 3  # steps left unmeasured after one whose users disagree
-_JUMP = 0.1  # symbols
-_JUMP_STEPS = 3  # that must agree, within half of that, before a jump is believed
+_JUMP = 0.1  # symbols, within which two steps agree
 _USUAL_SCATTER = 0.1  # of the antennas about their mean, squared, that fading gives with users on time
 _MOST_SCATTER = 0.3  # beyond that; users at random times give 0.7 in all
-_MOST_JITTER = 0.12  # symbols; users at random times give 0.29
+_AGREEING_STEPS = 3  # that must follow one another before users who have disagreed are believed again
 _BEACON_ERROR = 0.03  # symbols by which the users as a whole may miss the beacon's time
 _JITTER = 0.002, 0.02  # symbols by which the users of a few slots may miss the mean: least, and at first
 
@@ -82,13 +81,14 @@ class SymbolClock:
         self._skews, (self._period, rolloff) = skews, link.modem.pulse or (1, None)
         self._edges = BandEdges(rolloff, self._period) if rolloff else None
         self._covariance = np.diag([0.0, CLOCK_PRIOR**2])  # of the time in symbols, and of the error
-        self._jitter = (_MOST_JITTER if link.modem.gap else _JITTER[1]) ** 2  # a guard is for users who stray
-        self._strays: list[float] = []
+        self._jitter = _JITTER[1] ** 2
+        self._probation = _AGREEING_STEPS if link.modem.gap else 0  # a guard is for users who stray
+        self._last = 0.0
         self._frames = self._rests = 0
         self._missed, self._is_first = 0.0, False  # by how much users have missed the beacons of late
 
     def restart(self, time: float) -> None:
-        self.time, self._strays = time, []
+        self.time = time
         self._frames += 1
         is_trusted = self._frames > _FIRST_FRAMES and self._frames % _ROUTINE and self._missed < _ON_TIME
         self._covariance = np.diag([0 if is_trusted else _BEACON_ERROR**2, self._covariance[1, 1]])
@@ -128,7 +128,7 @@ class SymbolClock:
         scatter = (distances[antennas // 2] - (1 - strength**2) / count) / abs(common) ** 2
         scatter = max(scatter - _USUAL_SCATTER, 0)
         if scatter > _MOST_SCATTER and antennas > 2:
-            self._rests = _RESTS
+            self._rests, self._probation, self._missed = _RESTS, _AGREEING_STEPS, 0.5
             return
         precision = 2 * count * strength / (1 - strength**2)
         self._skews.add_slots(coherences * (abs(common) / common) / (1 / precision + scatter * strength / 2))
@@ -139,24 +139,21 @@ class SymbolClock:
         """Take the measurement that the symbol `ahead` of the next is `late` symbols late."""
         if self._is_first:
             self._missed, self._is_first = max(abs(late), self._missed / 2), False
+        agrees, self._last = abs(late - self._last) < _JUMP, late
+        if self._probation:
+            self._probation = self._probation - 1 if agrees else _AGREEING_STEPS
+            return
         view = np.array([1.0, ahead])
-        doubt = view @ self._covariance @ view + variance
-        if late**2 > max(_JUMP**2, 9 * (doubt + min(self._jitter, _JITTER[1] ** 2))):
-            self._strays.append(late)
-            recent = self._strays[-_JUMP_STEPS:]
-            if len(recent) < _JUMP_STEPS or max(recent) - min(recent) > _JUMP / 2:
-                self._jitter += 0.3 * max(late**2 - self._jitter, 0)
+        if late**2 > max(_JUMP**2, 16 * (view @ self._covariance @ view + variance + self._jitter)):
+            if not agrees:
+                self._probation = _AGREEING_STEPS
                 return
             self._covariance[0, 0] += late**2  # samples were lost, which says nothing about the clock
-            self._jitter = _JITTER[1] ** 2
-        self._strays = []
-        if self._jitter > _MOST_JITTER**2:
-            self._jitter *= 0.9
-            return
         shared = self._covariance @ view
         expected = view @ shared + variance
-        self._jitter = max(0.9 * self._jitter + 0.1 * (late**2 - expected), _JITTER[0] ** 2)
+        self._jitter = max(0.9 * self._jitter + 0.1 * min(late**2 - expected, 0.01), _JITTER[0] ** 2)
         gain = shared / (expected + self._jitter)
         self.time += float(gain[0]) * late * self._period
         self.error += float(gain[1]) * late
+        self._last = late * (1 - float(view @ gain))
         self._covariance = self._covariance - np.outer(gain, shared)
