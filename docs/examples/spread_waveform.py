@@ -7,7 +7,7 @@ from cpa_dsp.air.waveforms import Waveform, register_waveform
 class Spread(Waveform):
     """Each symbol is spread over a chirp of `chips` samples."""
 
-    keys = {"chips": 5}  # noqa: RUF012
+    keys = {"chips": 5}
     whole_samples = True
     chips: int
 

@@ -103,11 +103,20 @@ def test_ofdm_and_guarded_waveforms_do_not_clip_and_decode(tmp_path, flags):
     assert '"1.1.0"' in (tmp_path / "beacon.sigmf-meta").read_text()
 
 
-def test_ofdm_decodes_after_gnu_radios_frequency_selective_fading_live_and_from_a_file(cpa, gnuradio_python, tmp_path):
+def test_ofdm_decodes_after_gnu_radios_frequency_selective_fading_live_and_from_a_file(
+    cpa, gnuradio_python, tmp_path
+):
     folder, capture, address = tmp_path / "tx", tmp_path / "array.cf32", free_address()
     transmit(folder, "--waveform", "ofdm", "--slots", 12, "--users", 5, "--frames", 3)
     truth = identities(read_packets(folder / "truth.jsonl"))
-    command = [gnuradio_python, "-I", Path(__file__).parents[1] / "support" / "gnuradio_echoes.py", folder, capture, address]
+    command = [
+        gnuradio_python,
+        "-I",
+        Path(__file__).parents[1] / "support" / "gnuradio_echoes.py",
+        folder,
+        capture,
+        address,
+    ]
     with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True) as air:
         try:
             flags = ["--link", folder / "link.toml", "--antennas", 8, "--sample-rate", 1e6, "--frames", 3]

@@ -69,7 +69,10 @@ def test_wrong_keys_are_refused(change, message):
 
 @pytest.mark.parametrize(
     ("name", "waveform", "message"),
-    [("ofdm", Symbol, "built-in"), ("mine", Waveform, "must define demodulate and modulate and symbol_period")],
+    [
+        ("ofdm", Symbol, "built-in"),
+        ("mine", Waveform, "must define demodulate and modulate and symbol_period"),
+    ],
 )
 def test_a_wrong_registration_is_refused(name, waveform, message):
     with pytest.raises(InputError, match=message):

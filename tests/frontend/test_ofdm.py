@@ -117,9 +117,17 @@ def test_a_beacon_of_one_symbol_and_no_prefix_is_found():
 
 
 def test_a_link_of_agoras_size_decodes_and_holds_no_more_samples_as_it_goes_on():
-    sizes = {"fft_size": 2048, "cyclic_prefix": 144, "subcarriers": 1200, "slot_width": 8, "beacon_length": 4800}
+    sizes = {
+        "fft_size": 2048,
+        "cyclic_prefix": 144,
+        "subcarriers": 1200,
+        "slot_width": 8,
+        "beacon_length": 4800,
+    }
     link = replace(OFDM, slots=150, slot_length=64, **sizes)
-    capture = crowd(link, antennas=8, users=12, frames=1, snr_db=15, delay_spread=4, user_delay=10, carrier_offset=-2)
+    capture = crowd(
+        link, antennas=8, users=12, frames=1, snr_db=15, delay_spread=4, user_delay=10, carrier_offset=-2
+    )
     lap, block, alive, most = capture.samples[: link.frame_samples], Synchronizer(), [], []
     assert run(messages(capture.samples, link)).packets() == sent(capture)
     block.start()

@@ -28,7 +28,7 @@ def test_600_users_decode_with_every_impairment_at_once():
     ] * 2
 
 
-@pytest.mark.parametrize("name", ["small", "crowd", "testbed"])
+@pytest.mark.parametrize("name", ["small", "crowd", "testbed", "room"])
 def test_the_example_recordings_decode_whole(name):
     base = ROOT / "recordings" / name
     assert identities(decode(base)) == identities(read_packets(f"{base}.truth.jsonl"))

@@ -45,14 +45,14 @@ def test_a_prefix_that_is_too_short_hurts():
         link = replace(OFDM, slots=24, slot_width=1, slot_length=48, pilots=4, cyclic_prefix=prefix)
         scenario = Scenario(link, 2, 1, np.inf, delay_spread=3)
         slots = run(messages(simulate(scenario).samples, link), Synchronizer()).column("iq")
-        return error_db(slots[(draw_traffic(scenario, 0).schedule >= 0)[0]], simulate_frame(
-            replace(scenario, delay_spread=0)).slots[(draw_traffic(scenario, 0).schedule >= 0)[0]])
+        used = draw_traffic(scenario, 0).schedule[0] >= 0
+        return error_db(slots[used], simulate_frame(replace(scenario, delay_spread=0)).slots[used])
 
     assert leak_db(32) < -40 and leak_db(2) > -30
 
 
 def test_users_of_the_symbol_waveform_are_whole_symbols_late():
-    scenario = Scenario(replace(PLAIN, slot_guard=8), 2, 1, np.inf, seed=3, user_delay=4)
+    scenario = Scenario(replace(PLAIN, slot_guard=8), 2, 1, np.inf, seed=1, user_delay=4)
     [delay] = draw_users(scenario, 0).delays.astype(int)
     on_time = simulate(replace(scenario, user_delay=0)).samples
     assert delay and np.array_equal(simulate(scenario).samples[8:], np.roll(on_time, delay, axis=0)[8:])
@@ -82,7 +82,9 @@ def test_a_k_factor_adds_a_line_of_sight():
 def test_a_file_of_paths_as_a_ray_tracer_gives_it(tmp_path, save):
     gains = np.ones((3, 3, 2)) * np.array([3e-6, 4e-6j, 0])[:, None]
     gains[2, 0, 0] = np.nan
-    save(tmp_path / "p.npz", gains=gains, delays=[[5e-6, 7e-6, -1], [1e-6, 0, np.nan], [0, 0, 0]], note="mine")
+    save(
+        tmp_path / "p.npz", gains=gains, delays=[[5e-6, 7e-6, -1], [1e-6, 0, np.nan], [0, 0, 0]], note="mine"
+    )
     scenario = Scenario.from_keys(OFDM, {"channel_file": tmp_path / "p.npz", "sample_rate": 2e6, "users": 2})
     paths = draw_paths(scenario, 2, np.random.default_rng(0))
     assert np.allclose(sorted(paths.delays.tolist()), [[0, 4, 0], [2, 0, 0]])

@@ -1,4 +1,4 @@
-"""Plays `cpa transmit` waveforms to an array through GNU Radio's frequency-selective fading and channel models.
+"""Plays `cpa transmit` waveforms through GNU Radio's frequency-selective fading and channel models.
 
 The system's Python runs it. The arguments are the folder of waveforms, a raw cf32 file to write with the
 antennas interleaved, and a ZeroMQ address on which the same samples are pushed.

@@ -180,7 +180,7 @@ class Waveform(ABC):
     @property
     def reach(self) -> int:
         """The samples that `read` and `fit_beacon` need before and after their slots or beacon."""
-        return self.tail + 2
+        return self.tail + round(self.delay_unit) + 2
 
     def fit_beacon(self, samples: np.ndarray, timing: Timing) -> BeaconFit:
         """Measure a beacon that the search has found near `timing`, in samples (n, M) of either form."""
