@@ -20,7 +20,7 @@ from ..errors import InputError
 
 FFT_SIZES = tuple(2**power for power in range(4, 13))
 _MULTIPATH_LIMIT = 0.012  # −19 dB
-_TIMING_LIMIT, _CARRIER_LIMIT = 0.2, 0.8
+_TIMING_LIMIT, _CARRIER_LIMIT = 0.125, 0.8
 _LEAKAGE_LIMIT = 0.05  # (π·0.05)²/3 is −21 dB
 _TAIL = math.log(1000)  # delay spreads that hold all but −30 dB of an exponential profile
 _WINDOW_ERROR = 2  # samples of prefix for the front end's own timing

@@ -50,9 +50,9 @@ def test_a_weak_crowd_gets_a_low_rate_that_carries_it_where_the_convolutional_co
 
 
 def test_the_tree_takes_a_packet_size():
-    found = design(Cell(antennas=16, slot_length=96, users=60), "paper", pilots=8, packet_bytes=9, max_loss=1)
+    found = design(Cell(antennas=64, slot_length=48, users=200), "paper", pilots=4, packet_bytes=9)
     assert (found.link.code, found.link.payload_bytes) == ("polar", 1)
-    assert found.predicted.recovered == pytest.approx(found.load.recovered, abs=0.3)
+    assert found.predicted.recovered == pytest.approx(found.load.recovered, abs=0.05)
 
 
 @pytest.mark.parametrize("receiver", ["paper", "subspace"])

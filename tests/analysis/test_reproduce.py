@@ -3,7 +3,7 @@ import csv
 import pytest
 from click.testing import CliRunner
 
-from cpa_dsp.analysis import experiments
+from cpa_dsp.analysis import experiments, figures
 from cpa_dsp.analysis.reproduce import OUTPUTS, Plan
 from cpa_dsp.cli.commands import reproduce
 from cpa_dsp.errors import InputError
@@ -40,7 +40,11 @@ def test_a_tiny_run_draws_every_figure_and_is_not_repeated(tmp_path, monkeypatch
     assert best["paper"] < best["subspace"]
 
     journal = (tmp_path / "journal.jsonl").read_bytes()
+    tables = {path: path.read_text() for path in tmp_path.glob("*.csv")}
+    for name in ("overhead", "best_load", "pilots", "schemes"):  # the same rows need no second drawing
+        monkeypatch.setattr(figures, name, lambda rows, path: None)
     assert run("--quick") == table
+    assert {path: path.read_text() for path in tables} == tables
     assert (tmp_path / "journal.jsonl").read_bytes() == journal
     with pytest.raises(InputError, match="other settings"):
         run()

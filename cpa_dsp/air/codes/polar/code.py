@@ -130,8 +130,12 @@ def _packet_bytes(length: int, asked: int | None) -> int:
 
 def _without_outliers(words: np.ndarray) -> np.ndarray:
     """Return LLRs (n, E) as float32 over their typical size, with NaN as 0 and outliers clipped."""
-    words = np.nan_to_num(words, posinf=1e300, neginf=-1e300)
-    sizes = np.sort(np.abs(words), axis=1)
+    if not np.isfinite(words).all():
+        words = np.nan_to_num(words, posinf=1e300, neginf=-1e300)
+    sizes = np.abs(words)
+    sizes.sort(axis=1)
     middle = (np.sum(sizes == 0, axis=1, keepdims=True) + words.shape[1] - 1) // 2
     typical = np.take_along_axis(sizes, middle, axis=1) + 1e-300
-    return (np.clip(words, -_OUTLIER * typical, _OUTLIER * typical) / typical).astype(np.float32)
+    with np.errstate(over="ignore"):
+        scaled = np.divide(words, typical, out=np.empty(words.shape, np.float32))
+    return scaled.clip(-_OUTLIER, _OUTLIER, out=scaled)
