@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ...._kernels import lanes as v
+from ...._kernels import integer_lanes as v
 from ...._kernels.jit import kernel
 from .construction import COMBINE, LEFT, PARITY_CHECK, RATE_0, REPETITION, RIGHT
 from .search import CERTAIN, NO_PATH_SHIFT
