@@ -14,6 +14,7 @@ _OFF, _ON, _FULLY_ON = 0.22, 0.35, 0.65  # of the typical level; a steady signal
 _QPSK_KURTOSIS, _GAUSSIAN_KURTOSIS, _SPIKY_KURTOSIS = 1.6, 2.0, 2.7  # E|x|⁴/(E|x|²)²
 _SINUSOID = 0.6  # the coherence of a tone's second difference in phase, 6 dB above its background
 _FEWEST_SAMPLES = 192  # independent ones; from fewer, separation can make any shape
+_LASTING = 2000  # independent samples, where slots are longer than a third of that
 _REPLICA = 0.1  # the correlation of a user with itself a whole number of slots later
 _ECHO = 0.15  # the share of a signal that another must explain, beyond chance
 
@@ -59,6 +60,16 @@ class Signal:
         level = float(excess[lag:] @ excess[:-lag]) / max(len(excess) - lag, 1) / (1 - self._floor)
         return (1 - self._floor) / max(level, 1 - self._floor)
 
+    def direction_in(self, block: np.ndarray) -> np.ndarray:
+        """Return (M,): its direction, from what `block` (M, n) correlates with while it is on, less while off.
+
+        A plain regression also takes in the users that share the beam, and they are there at both times.
+        """
+        weights = (self._is_on - self._is_on.mean()).repeat(self._cells.shape[1]).astype(np.float32)
+        count = len(weights)
+        scale = (1 - self._floor) ** 0.5 / float(weights @ self._powers[:count])
+        return block[:, :count] @ (weights * self._samples[:count].conj()) * scale
+
     @property
     def is_qpsk(self) -> bool:
         """Its envelope is as even as one user's."""
@@ -74,30 +85,35 @@ class Signal:
 
     @property
     def is_bursty(self) -> bool:
-        """It comes and goes within a slot, and more often than the beacon does."""
+        """It comes and goes within a slot, and not just as the beacon does."""
+        scales, cell = self._scales, self._cells.shape[1]
         edges = np.flatnonzero(np.diff(self._is_on, prepend=False, append=False))
         starts, stops = edges[::2], edges[1::2]
         lengths, energy = stops - starts, np.concatenate([[0], np.cumsum(self._levels * self._is_on)])
         energies = energy[stops] - energy[starts]
-        is_burst = (lengths + 1) * self._cells.shape[1] < 0.8 * self._scales.slot
-        is_burst &= (energies > _FULLY_ON * lengths) & (starts > 0) & (stops < len(self._is_on))
-        if is_burst.sum() < 2 + len(self._samples) / self._scales.frame:
+        is_burst = ((lengths + 1) * cell < 0.8 * scales.slot) & (energies > _FULLY_ON * lengths)
+        is_burst &= (starts > 0) & (stops < len(self._is_on))
+        if energies[is_burst].sum() <= 0.4 * energy[-1]:
             return False
-        beside = self._levels.take(np.r_[starts[is_burst] - 2, stops[is_burst] + 1], mode="clip")
-        is_gated = energies[is_burst].sum() > 0.4 * energy[-1] and np.median(beside) < _OFF
+        beside = np.median(self._levels.take(np.r_[starts[is_burst] - 2, stops[is_burst] + 1], mode="clip"))
+        are_many = is_burst.sum() >= 2 + len(self._samples) / scales.frame
+        is_long = (lengths[is_burst] * cell > 2.5 * scales.beacon + _CELL * cell).any()
+        is_gated = (are_many and beside < _OFF) or (is_long and beside < _OFF / 2 and self._is_gaussian)
         return bool(is_gated and self._could_be_foreign)
 
     @property
     def is_lasting_noise(self) -> bool:
-        """It is Gaussian for several slots, which one user is not, though the sum of many is."""
-        error = 2 / np.sqrt(self._settled.size * self.bandwidth)
-        is_gaussian = self._kurtosis > _GAUSSIAN_KURTOSIS - np.clip(3 * error, 0.08, 0.18)
-        return bool(self._settled.size >= 2.5 * self._scales.slot and is_gaussian and self._could_be_foreign)
+        """It is Gaussian for long, which one user is not, though the sum of many is."""
+        scales = self._scales
+        if self._settled.size < min(2.5 * scales.slot, max(_LASTING / self.bandwidth, 3 * scales.beacon)):
+            return False
+        has_prefix = scales.fft_size and self._repeats(slice(scales.fft_size, scales.fft_size + 1), 0)
+        return self._is_gaussian and not has_prefix and self._could_be_foreign
 
     @property
     def is_level(self) -> bool:
         """Its power is the same in each slot's worth of time, where that of a sum of users would vary."""
-        parts = np.array_split(self._settled.ravel(), round(self._settled.size / self._scales.slot))
+        parts = np.array_split(self._settled.ravel(), max(round(self._settled.size / self._scales.slot), 3))
         levels = np.array([part.mean() for part in parts])
         return bool(levels.std(ddof=1) / levels.mean() < 1.6 / np.sqrt(len(parts[0]) * self.bandwidth))
 
@@ -116,12 +132,22 @@ class Signal:
         Users make pulses at the edges of their slots, and by sending the same data in several tiles at once.
         """
         samples = self._settled.size * self.bandwidth
-        is_tile = self._scales.is_multicarrier and self.bandwidth * self._scales.symbol < 1.9
+        is_tile = self._scales.fft_size and self.bandwidth * self._scales.symbol < 1.9
         if is_tile or samples < _FEWEST_SAMPLES or self._kurtosis > _SPIKY_KURTOSIS:
             return False
+        period = self._scales.period
+        return not self._repeats(slice(period, len(self._samples), period), _REPLICA)
+
+    @property
+    def _is_gaussian(self) -> bool:
+        error = 2 / np.sqrt(self._settled.size * self.bandwidth)
+        return bool(self._kurtosis > _GAUSSIAN_KURTOSIS - np.clip(3 * error, 0.08, 0.18))
+
+    def _repeats(self, lags: slice, least: float) -> bool:
+        """Say whether its autocorrelation at one of `lags` is above `least`, and above chance."""
         correlation = np.abs(np.fft.ifft(np.abs(self._spectrum) ** 2))
-        replicas = correlation[self._scales.period : len(self._samples) : self._scales.period]
-        return bool(replicas.max(initial=0) < max(_REPLICA, 4 / samples**0.5) * correlation[0])
+        by_chance = 4 / (self._settled.size * self.bandwidth) ** 0.5
+        return bool(correlation[lags].max(initial=0) > max(least, by_chance) * correlation[0])
 
     @cached_property
     def _spectrum(self) -> np.ndarray:

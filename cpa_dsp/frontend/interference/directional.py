@@ -21,6 +21,7 @@ _MOST_RIPPLE = 20.0  # a user's sidelobes and spectral regrowth lie further belo
 _HARMLESS = 1e-3  # of the array's power
 _ALWAYS_EXAMINED = 2  # directions, since bursts can be told where their mean power does not stand out
 _MOST_STEADY = 3  # senders of steady noise; more are the principal components of a crowd
+_CORRELATED = 20.0  # times the squared correlation that chance gives two antennas
 _CLEAR_GAP = 4.0  # from steady noise to the strongest direction of the background
 
 
@@ -67,7 +68,7 @@ def find_directional(block: np.ndarray, scales: LinkScales) -> Directional:
     interferers, is_in_doubt = _interferers(paths, block, background)
     if interferers or is_in_doubt:  # only then is it worth finding which paths belong together
         interferers, is_in_doubt = _interferers(_grouped(paths), block, background)
-    detections = tones + [_detection(sender, scales) for sender in interferers]
+    detections = tones + [_detection(sender, block, scales) for sender in interferers]
     return Directional(detections, is_in_doubt)
 
 
@@ -136,11 +137,17 @@ def _interferers(senders: list[_Sender], block: np.ndarray, background: float) -
 
 def _is_shared(direction: np.ndarray, block: np.ndarray) -> bool:
     """Say whether it is on several antennas. One antenna's own noise is a matter of gain, not for a null."""
-    second, first = np.sort(np.abs(direction) ** 2 / (np.vecdot(block, block).real + 1e-20))[-2:]
-    return bool(second > first / 4)
+    energies = np.vecdot(block, block).real + 1e-20
+    shares = np.abs(direction) ** 2 / energies
+    second, first = np.argsort(shares)[-2:]
+    coherence = np.abs(block @ block[first].conj()) ** 2 / (energies * energies[first])
+    is_correlated = np.delete(coherence, first).max() > _CORRELATED / block.shape[1]
+    return bool(is_correlated and shares[second] > shares[first] / 4)
 
 
-def _detection(sender: _Sender, scales: LinkScales) -> Detection:
+def _detection(sender: _Sender, block: np.ndarray, scales: LinkScales) -> Detection:
+    if not sender.is_white and len(sender.paths) == 1 and sender.signal.is_bursty:
+        sender.paths[0] = sender.signal.direction_in(block)
     bandwidth = 1.0 if sender.is_white else sender.signal.bandwidth
     return Detection(np.array(sender.paths), None, sender.signal.duty, min(scales.band / bandwidth, 1.0))
 

@@ -1,5 +1,6 @@
 """The lengths and the bandwidths that a link's own signals have, against which an interferer stands out."""
 
+import math
 from typing import NamedTuple
 
 from ...air.link import Link
@@ -18,6 +19,9 @@ class LinkScales(NamedTuple):
     symbol: float
     """A slot's length over its symbols: the inverse of one user's bandwidth."""
     frame: int
+    beacon: int
+    fft_size: int
+    """The lag at which a cyclic prefix repeats, if a user fills only a part of the link's band; or 0."""
     band: float
     """What the users fill together."""
     guard_band: float
@@ -27,16 +31,14 @@ class LinkScales(NamedTuple):
     def of(cls, link: Link, oversampling: float = 1.0) -> "LinkScales":
         """`oversampling` is the rate of the samples over that of the link."""
         modem = link.modem
-        lengths = (modem.slot_samples, modem.row_period, link.frame_samples)
-        slot, period, frame = (max(round(length * oversampling), 1) for length in lengths)
+        fft_size = modem.offset_unit if modem.bands > 1 else 0
+        lengths = (modem.slot_samples, modem.row_period, link.frame_samples, modem.beacon_samples, fft_size)
+        slot, period, frame, beacon, fft_size = (math.ceil(length * oversampling) for length in lengths)
         edge = max(abs(edge) for band in range(modem.bands) for edge in modem.band(band)) / oversampling
         band, guard_band = min(modem.occupancy / oversampling, 1.0), max(1 - 2 * edge, 0.0)
-        return cls(slot, period, modem.symbol_period * oversampling, frame, band, guard_band)
-
-    @property
-    def is_multicarrier(self) -> bool:
-        """A user fills only a part of the link's band."""
-        return self.symbol * self.band > 1.5
+        return cls(
+            slot, period, modem.symbol_period * oversampling, frame, beacon, fft_size, band, guard_band
+        )
 
     @property
     def lag(self) -> int:

@@ -15,9 +15,9 @@ from .tracks import Tracks
 from .trigger import Trigger
 
 # A survey costs as much as decoding several lightly loaded blocks, so a clean stream gets few.
-_FIRST_ROUTINE, _ROUTINE = 32, 1024  # blocks between surveys that the trigger has not called for
+_FIRST_ROUTINE, _ROUTINE = 128, 1024  # blocks between surveys that the trigger has not called for
 _CREDIT, _CREDIT_BLOCKS = 3, 512  # surveys that it may call for in vain, and the blocks that earn another
-_TRIGGER_VALUES, _MOST_TRIGGER_BLOCKS = 1 << 20, 4  # samples × antennas between its looks, in a long stream
+_TRIGGER_VALUES, _MOST_TRIGGER_BLOCKS = 1 << 21, 8  # samples × antennas between its looks, in a long stream
 _RESURVEY = 8  # while cleaning: each of the first so many blocks is surveyed, and then one in so many
 _PATIENCE = 8  # surveys with no interferer, after which the stream passes untouched again
 _FEWEST_LAGS = 8  # in a block that is worth a look
@@ -118,7 +118,7 @@ class Suppressor:
         self._blocks += blocks
         self._credit = min(self._credit + blocks / _CREDIT_BLOCKS, _CREDIT)
         spacing = min(
-            self._blocks // 8, _TRIGGER_VALUES // (self._block * self._antennas), _MOST_TRIGGER_BLOCKS
+            self._blocks // 16, _TRIGGER_VALUES // (self._block * self._antennas), _MOST_TRIGGER_BLOCKS
         )
         self._step = max(spacing, 1) * self._block
         fires = self._trigger.fires(self._gather(start + self._trigger.places(stop - start)))

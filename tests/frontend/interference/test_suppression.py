@@ -138,6 +138,7 @@ def test_neither_the_scale_nor_faulty_antennas_matter(scale):
 
 
 ALWAYS_ON = replace(SHAPED, replicas=None, activity=1.0)
+OFDM = replace(PLAIN, slots=12, slot_length=128, beacon_length=192, waveform="ofdm")
 
 
 @pytest.mark.parametrize(
@@ -149,6 +150,8 @@ ALWAYS_ON = replace(SHAPED, replicas=None, activity=1.0)
         Scenario(ALWAYS_ON, 8, 3, 20, frames=2, fixed_channels=True, near_far_db=20, skew=2, user_delay=1),
         Scenario(replace(PLAIN, replicas=None, activity=0.5), 4, 2, 30, 2, near_far_db=20, rician_db=30),
         Scenario(SHAPED, 32, 150, frames=2, correlation=0.95),
+        Scenario(OFDM, 8, 10, 30, frames=4, near_far_db=20, delay_spread=1),
+        Scenario(replace(OFDM, replicas=None, activity=1.0), 8, 2, 30, frames=4, fixed_channels=True),
     ],
 )
 def test_strong_users_and_the_beacon_are_not_interferers(scenario):
@@ -158,3 +161,17 @@ def test_strong_users_and_the_beacon_are_not_interferers(scenario):
 def test_it_can_be_turned_off():
     samples = crowd().samples + tone(crowd().samples.shape, 20)
     assert np.array_equal(condition(samples, suppress_interference=False).column("iq"), samples)
+
+
+@pytest.mark.parametrize("air", ["tone", "bursts", "bursts in the band", "steady noise in the band"])
+def test_ofdm_is_cleaned_too(air):
+    capture = simulate(Scenario(OFDM, 16, 20, 15, frames=2, silence=500))
+    decoded = decode(capture.samples + AIRS[air][2](capture.samples.shape), OFDM)
+    assert identities(decoded) == identities(capture.truth)
+    assert [details["kind"] for details in totals(decoded.notices)] == AIRS[air][0]
+
+
+def test_an_oversampled_capture_is_judged_at_the_links_rate():
+    wide = replace(SHAPED, slots=4, samples_per_symbol=64)
+    samples = simulate(Scenario(wide, 4, 2, 30, fixed_channels=True)).samples
+    assert totals(condition(samples, replace(wide, samples_per_symbol=2), link_rate=1e6 / 32).notices) == []
