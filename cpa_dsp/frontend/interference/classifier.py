@@ -61,7 +61,7 @@ class Signal:
         return (1 - self._floor) / max(level, 1 - self._floor)
 
     def direction_in(self, block: np.ndarray) -> np.ndarray:
-        """Return (M,): its direction, from what `block` (M, n) correlates with while it is on, less while off.
+        """Return (M,): its direction, from its correlation with `block` (M, n) while on, less while off.
 
         A plain regression also takes in the users that share the beam, and they are there at both times.
         """
@@ -69,6 +69,11 @@ class Signal:
         count = len(weights)
         scale = (1 - self._floor) ** 0.5 / float(weights @ self._powers[:count])
         return block[:, :count] @ (weights * self._samples[:count].conj()) * scale
+
+    @property
+    def is_click(self) -> bool:
+        """Its energy lies in a few samples, as does that of a user whom the end of the block cuts off."""
+        return bool(self._powers.sum() ** 2 * self.bandwidth < _CELL * (self._powers @ self._powers))
 
     @property
     def is_qpsk(self) -> bool:

@@ -95,7 +95,7 @@ def _in_guard_band(block: np.ndarray, rank: int, scales: LinkScales) -> list[_Se
             samples = np.fft.ifft(beam * wiener[np.arange(length) * _BANDS // length])
             signal = Signal(samples, scales, (wiener**2 @ background) / (wiener**2 @ powers))
             found.append(_Sender(signal, [direction], is_white=True))
-    return found
+    return [path for path in found if not path.signal.is_click]
 
 
 def _band_powers(spectra: np.ndarray) -> np.ndarray:

@@ -20,6 +20,7 @@ _CREDIT, _CREDIT_BLOCKS = 3, 512  # surveys that it may call for in vain, and th
 _TRIGGER_VALUES, _MOST_TRIGGER_BLOCKS = 1 << 21, 8  # samples × antennas between its looks, in a long stream
 _RESURVEY = 8  # while cleaning: each of the first so many blocks is surveyed, and then one in so many
 _PATIENCE = 8  # surveys with no interferer, after which the stream passes untouched again
+_LEAST_HOLD = 8192  # samples at the opening, in doubt, where a frame is shorter
 _FEWEST_LAGS = 8  # in a block that is worth a look
 
 
@@ -97,10 +98,10 @@ class Suppressor:
             yield from self._look_back(stop) if self._state is _State.PASSING else self._clean(stop)
 
     def _open(self, stop: int, is_last: bool) -> None:
-        """Hold on, up to a frame, if anything stands out: it takes several slots to tell what it is."""
+        """Hold on, up to a block, if something is in doubt: it takes several slots to tell what it is."""
         start = self._block_start(stop)
         found = None if start is None else self._survey(start, stop)
-        more = min(self._block, self._scales.frame) - (stop - self._run_start)
+        more = min(self._block, max(self._scales.frame, _LEAST_HOLD)) - (stop - self._run_start)
         if found and found.detections:
             self._enter(_State.CLEANING)
             self._decided = self._run_start
@@ -108,7 +109,7 @@ class Suppressor:
             self._step = more
         else:
             self._enter(_State.PASSING)
-            if start is not None:
+            if start is not None and found and not found.is_in_doubt:
                 self._trigger.calibrate(self._gather(start + self._trigger.places(stop - start)))
 
     def _look_back(self, stop: int) -> Iterator[Cleaned | Notice]:
