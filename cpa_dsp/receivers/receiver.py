@@ -11,6 +11,8 @@ from ..air.packet import parse_packets
 from ..errors import InputError
 from .first_pass import as_words, demodulate, estimate_channels, matched_filter, own
 from .layout import layout_of
+from .offsets.measurement import decoded_offsets
+from .offsets.stage import OffsetStage, Outcome
 from .plugin import Plugin
 from .residual import filtered
 from .residual.frame import Frame
@@ -19,6 +21,10 @@ from .scheduler import SlotScheduler
 from .settings import DEFAULT_EFFORT, DEFAULT_RECEIVER, RECEIVERS, check_settings, receiver_name
 from .sic import paper
 from .sic.decoded import DecodedPackets, no_packets, record_first_pass
+
+_MOST_MEASURED = (
+    1 << 25
+)  # values in a frame; the symbols that offsets are read from may take 16 bytes for each
 
 
 class FirstPass(NamedTuple):
@@ -54,11 +60,17 @@ class Receiver:
         return None if self.name in RECEIVERS else Plugin(self.name, self.link)
 
     def decode(self, slots: np.ndarray, windows: Any = None) -> FrameResult:
-        """Decode one frame's slots, (Δ, L, M), at one sample a symbol."""
+        """Decode one frame's slots, (Δ, L, M), at one sample a symbol.
+
+        On a single carrier, users who are far from the beacon's timing need the slots' `windows`, (Δ, W, M).
+        """
         if len(slots) != self.link.slots:
             raise InputError(f"a frame of this link has {self.link.slots} slots, not {len(slots)}")
         if self._plugin:
             return self._plugin.decode(slots, windows)
+        shape = (len(slots), self.link.modem.window_length, *slots.shape[2:3])
+        if windows is not None and (given := getattr(windows, "shape", None) or np.shape(windows)) != shape:
+            raise InputError(f"the windows of these slots have shape {shape}, not {given}")
         symbols, power = matched_filter(self.link, slots, estimate_channels(self.link, slots))
         first = FirstPass(symbols, power, *demodulate(self.link, symbols, np.arange(len(slots))))
         return self.resolve(first, slots.shape[2], slots, np.zeros(len(slots), np.bool_), windows)
@@ -67,7 +79,7 @@ class Receiver:
         """Return the first pass's own packets, each once. They are the first that `resolve` will give."""
         if self._plugin:  # which is credited with its own packets alone
             first = FirstPass(*(array[:0] for array in first))
-        return self._result(self._first_packets(first, antennas))
+        return self._result(self._first_packets(first, antennas), Outcome(np.zeros(0), 0.0))
 
     def resolve(
         self,
@@ -88,16 +100,17 @@ class Receiver:
         decoded = self._first_packets(first, antennas)
         paper.cancel(layout, decoded, symbols, power)  # it costs next to nothing, so every receiver begins so
         if self.name == "paper":
-            left, total = filtered.verdict(layout, decoded, symbols, power, antennas, damaged)
-            return self._result(decoded, left, total)
-        frame = Frame(layout, decoded, *as_words(link, self._require(slots)), power, damaged)
+            return self._result(
+                decoded, Outcome(*filtered.verdict(layout, decoded, symbols, power, antennas, damaged))
+            )
+        slots = self._require(slots)
+        frame = Frame(layout, decoded, *as_words(link, slots), power, damaged)
         search = SlotScheduler(frame, self.effort)
-        if self.name == "payload":
-            search.run_payload()
-        else:
-            search.run_subspace()
+        if self.name == "subspace":
+            return self._result(decoded, OffsetStage(link, frame, slots, windows, self.effort).run(search))
+        search.run_payload()
         left, total = frame.verdict()
-        return self._result(decoded, left, total, search.out_of_effort and left.any().item())
+        return self._result(decoded, Outcome(left, total, search.out_of_effort and left.any().item()))
 
     def _require(self, slots: np.ndarray | None) -> np.ndarray:
         if slots is None or len(slots) != self.link.slots:
@@ -106,7 +119,8 @@ class Receiver:
 
     def _first_packets(self, first: FirstPass, antennas: int) -> DecodedPackets:
         layout, shape = layout_of(self.link), (len(first.valid), self.link.pilots)
-        decoded = no_packets(layout, antennas, self.keep_symbols)
+        measurable = layout.slots * (antennas + layout.pilots) * layout.length <= _MOST_MEASURED
+        decoded = no_packets(layout, antennas, self.keep_symbols or measurable)
         record_first_pass(
             layout,
             decoded,
@@ -117,16 +131,10 @@ class Receiver:
         )
         return decoded
 
-    def _result(
-        self,
-        decoded: DecodedPackets,
-        left: np.ndarray | None = None,
-        total: float = 0.0,
-        out_of_effort: bool = False,
-    ) -> FrameResult:
-        count = decoded.used[0]
+    def _result(self, decoded: DecodedPackets, outcome: Outcome) -> FrameResult:
+        count, undecoded = decoded.used[0], int(np.count_nonzero(outcome.left))
         slot, pilot, sic_round = decoded.origin[:count].T.copy()
-        undecoded = 0 if left is None else int(np.count_nonzero(left))
+        offsets = np.vstack([outcome.offsets, decoded_offsets(self.link, decoded, len(outcome.offsets))])
         return FrameResult(
             *parse_packets(decoded.packets[:count]),
             slot,
@@ -135,8 +143,9 @@ class Receiver:
             sinr_db=10 * np.log10(decoded.sinr[:count]),
             symbols=decoded.symbols[:count].copy() if self.keep_symbols else None,
             undecoded_slots=undecoded,
-            undecoded_share=min(float(left.sum()) / total, 1.0) if left is not None and undecoded else 0.0,
-            out_of_effort=out_of_effort,
-            delay=np.full(count, np.nan),
-            carrier_offset=np.full(count, np.nan),
+            undecoded_share=min(float(outcome.left.sum()) / outcome.total, 1.0) if undecoded else 0.0,
+            out_of_effort=outcome.out_of_effort,
+            delay=offsets[:, 0].copy(),
+            carrier_offset=offsets[:, 1].copy(),
+            tile_variation=outcome.variation,
         )

@@ -34,3 +34,6 @@ class FrameResult:
     """(n,) float64: the link's samples by which each user is later than the beacon; NaN if not measured"""
     carrier_offset: np.ndarray = field(default_factory=_not_given)
     """(n,) float64: its carrier above the beacon's, in cycles a sample of the link; NaN if not measured"""
+    tile_variation: tuple[float, float] | None = None
+    """Where an OFDM frame has power left: the share of the channels' correlation that is lost across a tile,
+    in frequency and in time"""

@@ -54,10 +54,6 @@ class SlotScheduler:
                     self._filter(slot)
         self._frame.survey()
 
-    def run_subspace(self) -> None:
-        self.run_quick()
-        self.run_deep()
-
     def run_quick(self) -> None:
         """Pass quickly over the slots while that pays."""
         self._quick_passes()

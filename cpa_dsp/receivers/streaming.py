@@ -10,6 +10,7 @@ from ..errors import InputError
 from ..messages import Decisions, Notice, Packets, as_complex
 from ..packets import FrameSummary
 from ..windows import join_windows
+from .offsets.variation import tile_warnings
 from .receiver import FirstPass, Receiver
 from .result import FrameResult
 
@@ -120,7 +121,9 @@ def _resolve(receiver: Receiver, parts: list[Decisions], given: int) -> list[Pac
         effort=receiver.effort,
     )
     packets = _packets(frame, result, slice(given, None), (summary,))
-    return [packets, _undecoded(summary, receiver)] if summary.undecoded_slots else [packets]
+    if not summary.undecoded_slots:
+        return [packets]
+    return [packets, _undecoded(summary, receiver), *tile_warnings(receiver.link, summary.frame, result)]
 
 
 def _undecoded(summary: FrameSummary, receiver: Receiver) -> Notice:

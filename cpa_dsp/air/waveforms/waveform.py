@@ -9,6 +9,7 @@ import numpy as np
 
 from ..samples import as_complex
 from ..symbols import beacon_symbols
+from .burst_map import BurstMap, CellMap, PulseMap
 from .timing import BeaconFit, Timing, frequency_bound, phasor_ramps
 
 
@@ -136,6 +137,15 @@ class Waveform(ABC):
         """W, the rows of a slot's window."""
         margin = round(self.window_margin * self.symbol_period)
         return self.slot_samples + 2 * margin if margin else self.slot_length
+
+    @cached_property
+    def burst_map(self) -> BurstMap:
+        """What a user's delay and carrier offset do to its burst, in a slot's window."""
+        if self.pulse and self.window_margin:
+            guard = self.gap // self.pulse.samples_per_symbol
+            return PulseMap(self.slot_length, guard, self.window_margin, *self.pulse)
+        # The scan for users covers most of what the slot can spare at its ends, and no less than 2 samples.
+        return CellMap(self.symbol_times, self.symbol_frequencies(0), max(0.75 * self.spare, 2))
 
     # Sending.
 
