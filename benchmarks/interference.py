@@ -12,11 +12,15 @@ from pathlib import Path
 from statistics import median
 from typing import Any
 
+import numpy as np
 from common import record
 
 from cpa_dsp import Link, Scenario, decode, decode_graph, simulate
 from cpa_dsp.runtime.scheduler.memory import keep_memory
+from cpa_dsp.simulation.capture import Capture
+from cpa_dsp.simulation.interferers import Interferers
 
+FIRST_SEED = 9000
 PLAIN = Link(slots=20, slot_length=256, pilots=32, replicas=2, beacon_length=128)
 RRC = replace(PLAIN, waveform="rrc", samples_per_symbol=2, rolloff=0.35)
 OFDM = replace(PLAIN, slots=24, beacon_length=192, waveform="ofdm", slot_width=2)
@@ -52,32 +56,40 @@ OTHERS: dict[str, tuple[Scenario, dict[str, Any]]] = {
 }
 
 
-def measure(scenario: Scenario, seeds: int) -> str:
-    """Return the share decoded, the false packets, and the frames said to hold undecoded energy."""
-    sent = found = false = flagged = 0
-    for seed in range(seeds):
-        capture = simulate(replace(scenario, seed=7000 + seed))
-        decoded = decode(capture.samples, capture.link, workers=1)
-        # Frames are compared without their numbers, which a lost beacon shifts.
-        truth, packets = ({packet.identity[1:] for packet in side} for side in (capture.truth, decoded))
-        sent, found, false = sent + len(truth), found + len(truth & packets), false + len(packets - truth)
-        flagged += sum(frame.undecoded_slots > 0 for frame in decoded.frames)
-    return f"{found / sent:.2%} | {false} | {flagged}"
+def outcome(samples: np.ndarray, capture: Capture) -> np.ndarray:
+    """Count the packets sent, decoded and false, and the frames said to hold undecoded energy."""
+    decoded = decode(samples, capture.link, workers=1)
+    # Packets are compared without their frames' numbers, which a lost beacon shifts.
+    truth, packets = ({packet.identity[1:] for packet in side} for side in (capture.truth, decoded))
+    flagged = sum(frame.undecoded_slots > 0 for frame in decoded.frames)
+    return np.array([len(truth), len(truth & packets), len(packets - truth), flagged])
+
+
+def cells(counts: np.ndarray) -> str:
+    return f"{counts[1] / counts[0]:.2%} | {counts[2]} | {counts[3]}"
 
 
 def by_level(scenario: Scenario, levels: tuple[int, ...], seeds: int) -> None:
+    """Each seed's crowd is simulated once, and meets every interferer."""
+    airs = {
+        f"{kind} | {level}": dict.fromkeys(names, level) for kind, names in KINDS.items() for level in levels
+    }
+    counts = {name: np.zeros(4, int) for name in ("none | ", *airs)}
+    for seed in range(FIRST_SEED, FIRST_SEED + seeds):
+        capture = simulate(replace(scenario, seed=seed))
+        for name, total in counts.items():
+            samples = capture.samples.copy()
+            Interferers(replace(scenario, seed=seed, **airs.get(name, {}))).add(0, samples)
+            total += outcome(samples, capture)
     print("| interferer | dB | decoded | false | frames with energy left |\n|---|---|---|---|---|")
-    print(f"| none | | {measure(scenario, seeds)} |", flush=True)
-    for kind, names in KINDS.items():
-        for level in levels:
-            row = measure(replace(scenario, **dict.fromkeys(names, level)), seeds)
-            print(f"| {kind} | {level} | {row} |", flush=True)
+    print("\n".join(f"| {name} | {cells(total)} |" for name, total in counts.items()))
 
 
 def others(seeds: int) -> None:
     print("| air | decoded | false | frames with energy left |\n|---|---|---|---|")
     for name, (scenario, changes) in OTHERS.items():
-        print(f"| {name} | {measure(replace(scenario, **changes), seeds)} |", flush=True)
+        captures = (simulate(replace(scenario, seed=FIRST_SEED + seed, **changes)) for seed in range(seeds))
+        print(f"| {name} | {cells(sum(outcome(one.samples, one) for one in captures))} |", flush=True)
 
 
 def cpu_seconds(path: Path, suppress: bool) -> float:
@@ -117,7 +129,7 @@ def main(seeds: int, parts: list[str]) -> None:
     }
     for part in parts or tables:
         tables[part]()
-        print()
+        print(flush=True)
 
 
 if __name__ == "__main__":

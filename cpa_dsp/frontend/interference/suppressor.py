@@ -56,7 +56,7 @@ class Suppressor:
         self._nulls, self._tracks = Nulls(stream.antennas, self._block), Tracks(stream, self._block)
         self._run_start = self._sent = self._decided = 0
         self._enter(_State.OPENING)
-        self._step = opening
+        self._step = min(opening, self._block)
 
     def push(self, start: int, data: np.ndarray) -> Iterator[Cleaned | Notice]:
         """Take samples (n, M) from index `start` on."""
@@ -123,10 +123,11 @@ class Suppressor:
         )
         self._step = max(spacing, 1) * self._block
         fires = self._trigger.fires(self._gather(start + self._trigger.places(stop - start)))
-        if not ((fires and self._credit >= 1) or self._blocks >= self._routine):
+        is_wanted = fires and (self._credit >= 1 or self._trigger.is_urgent)
+        if not (is_wanted or self._blocks >= self._routine):
             return
         found = self._survey(start, stop)
-        self._credit -= fires
+        self._credit = max(self._credit - fires, 0)
         if self._blocks >= self._routine:
             self._routine = self._blocks + _ROUTINE
         if not found.detections:

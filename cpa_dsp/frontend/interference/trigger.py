@@ -47,6 +47,11 @@ class Trigger:
             self._baseline = np.append(self._baseline[:2], self._statistics[2])
         return bool((self._statistics > _MARGINS * self._baseline).any())
 
+    @property
+    def is_urgent(self) -> bool:
+        """The last block passed a threshold twice over."""
+        return bool((self._statistics > 2 * _MARGINS * self._baseline).any())
+
     def calibrate(self, rows: np.ndarray) -> None:
         """Take the samples at `places` of a block that holds no interferer."""
         self.fires(rows)

@@ -104,7 +104,7 @@ def test_gains_are_levelled_by_the_users_and_not_by_the_interferers():
 
 
 @pytest.mark.parametrize("air", ["tone", "bursts", "spurs"])
-def test_one_that_starts_later_is_caught_within_two_blocks_and_let_go_when_it_ends(air):
+def test_one_that_starts_later_is_caught_within_two_blocks(air):
     clean = np.tile(crowd(antennas=8, users=15, frames=6).samples, (5, 1))
     extra = AIRS[air][2](clean.shape)
     extra[:30000] = extra[90000:] = 0
