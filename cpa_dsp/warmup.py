@@ -40,6 +40,8 @@ _AIRS: list[dict[str, Any]] = [
     {"users": 26},
     {"users": 50},
     {"users": 6, "user_offset": 2e-3, "gain_spread_db": 6, "dc": 1, "dead_antennas": 1},
+    {"users": 6, "user_offset": 1e-2},
+    {"users": 6, "user_delay": 1},
 ]
 
 

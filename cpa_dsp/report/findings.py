@@ -7,6 +7,7 @@ from ..frontend.interference.wording import TOTAL, Interferers
 from ..messages import Notice, Packets, Samples, Stream
 from ..recordings.health import HealthMeter
 from .constellations import Constellations
+from .offsets import OffsetSample
 from .spectrum import SpectrumMeter
 from .tallies import FrameSeries, NotableFrames, SinrCounts
 
@@ -28,6 +29,7 @@ class Findings:
         self.interferers = Interferers()
         self.frames = FrameSeries()
         self.sinr = SinrCounts()
+        self.offsets = OffsetSample()
         self.notable = NotableFrames()
         self.constellations = Constellations()
         self.notices: list[Notice] = []
@@ -49,6 +51,7 @@ class Findings:
         for summary in message.finished:
             self.frames.add(summary)
         self.sinr.add(message)
+        self.offsets.add(message)
         self.notable.add(message)
         self.constellations.add_packets(message)
 
