@@ -1,4 +1,4 @@
-"""Redraw packet loss against delay spread, for `rrc` and each slot width: python benchmarks/delay_spread.py"""
+"""Redraw packet loss against delay spread, for `rrc` and each slot width."""
 
 from dataclasses import replace
 from pathlib import Path
