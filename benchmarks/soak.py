@@ -51,7 +51,12 @@ def lost(run: LiveRun, expected: dict[int, set]) -> int:
 
 
 def from_file(decoder: Decoder, capture: Path) -> dict[int, set]:
-    """Decode the file, which also compiles the kernels."""
+    """Decode a file of the type that the decoder will be sent, which also compiles its kernels."""
+    if decoder.datatype != OURS.datatype:
+        source, capture = capture, Path(f"{capture}_{decoder.datatype}")
+        subprocess.run(
+            [*CPA, "convert", source, capture, "--datatype", decoder.datatype], stdout=sys.stderr, check=True
+        )
     done = subprocess.run([*decoder.command, "decode", capture], capture_output=True, check=True)
     return packets_by_frame(done.stdout.splitlines())
 

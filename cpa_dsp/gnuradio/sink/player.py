@@ -15,6 +15,7 @@ from .outlet import SinkSocket
 QUEUE_MESSAGES = 64
 _MESSAGE_BYTES = 256 << 10
 _MESSAGE_SECONDS = 0.005
+_SHORTEST_SLEEP_SECONDS = 0.002  # at a high rate, several messages then leave on one wake-up
 _MOST_LATE_SECONDS = 1.0
 _LONGEST_PAUSE_SECONDS = 1.0
 _TRIES_FOR_A_SLOW_READER = 10  # of 0.1 s; beyond them it is taken to have gone
@@ -72,7 +73,9 @@ class Player:
             part = yield from self._convert(data[first : first + self._size])
             header = pack_header(start + first, self._radio_tags(start + first)) if self._tags else b""
             yield from self._keep_pace(len(part))
-            yield from self._deliver(b"".join((header, part.data)))
+            yield from self._deliver(
+                b"".join((header, part.data)) if header else part.reshape(-1).view(np.uint8).data
+            )
             self._next = start + first + len(part)
 
     def _convert(self, data: np.ndarray) -> Generator[Notice, None, np.ndarray]:
@@ -108,7 +111,7 @@ class Player:
             return
         self._due += count / self._rate
         while (early := self._due - time.monotonic()) > 0:
-            time.sleep(min(early, 0.1))
+            time.sleep(min(max(early, _SHORTEST_SLEEP_SECONDS), 0.1))
             yield None
         if -early > _MOST_LATE_SECONDS:
             self._due = time.monotonic()
@@ -117,7 +120,7 @@ class Player:
                 text = f"cannot keep up {self._rate:.9g} S/s: the reader or this machine is too slow"
                 yield Notice("behind", f"{text}, so the samples come late; none is dropped")
 
-    def _deliver(self, content: bytes) -> Iterator[Notice | None]:
+    def _deliver(self, content: bytes | memoryview) -> Iterator[Notice | None]:
         tries = 0
         while not self._outlet.send(content, 0.1, self._key):
             tries += 1

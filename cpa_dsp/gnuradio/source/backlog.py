@@ -65,7 +65,8 @@ class Backlog:
         self._page, self._filled = np.empty((0, antennas), value), 0
         self._spans: deque[_Span] = deque()
         self._notices: deque[Notice] = deque()
-        self._changed = threading.Condition()
+        self._lock = threading.Lock()
+        self._changed = threading.Condition(self._lock)
         self._closed = False
         self._settled, self._dropping = -1, False  # the latest frame, and its fate
         self._kept = 0  # of its samples
@@ -73,7 +74,7 @@ class Backlog:
 
     def put(self, run: Run) -> None:
         start, data = run
-        with self._changed:
+        with self._lock:
             while len(data) and not self._closed:
                 frame, into = divmod(start, self._frame)
                 if frame != self._settled:

@@ -20,6 +20,7 @@ from .merge import Merger
 from .timeline import Run, Timeline
 
 _TICK_SECONDS = 0.025
+_BATCH_SECONDS = 0.001  # waited once the sockets are empty: a wake-up costs more than a message does
 _QUIET_SECONDS = 2.0
 _REMINDER_SECONDS = 30.0
 # The connection, and a mailbox for the socket and each end of its monitor: an eventfd, or else a socket pair.
@@ -123,27 +124,35 @@ class Feed:
                 self._pass_on(self._merger.merged(now))
             if not heard and not (self._merger and self._merger.waiting) and self._has_gone_quiet(now):
                 return
+            if heard and not any(inlet.has_more for inlet in self._inlets):
+                time.sleep(_BATCH_SECONDS)
 
     def _route(self, antenna: int, items: Iterable[Piece | Notice]) -> None:
+        if self._merger is None:
+            self._pass_on(items)
+            return
         for item in items:
-            if self._merger and isinstance(item, Piece):
+            if isinstance(item, Piece):
                 self._merger.add(antenna, item)
             else:
                 self._pass_on([item])
 
-    def _pass_on(self, items: Iterable[Piece | Run | Notice]) -> None:
+    def _pass_on(self, items: Iterable[Piece | Notice]) -> None:
+        last, before = self._ending.samples, self._position
         for item in items:
-            if self._position >= self._ending.samples:
-                return
-            if isinstance(item, Piece):
-                self._pass_on(self._timeline.place(item))
-            elif isinstance(item, Run):
-                wanted = max(0, min(len(item.data), self._ending.samples - item.start))
-                self.backlog.put(Run(item.start, item.data[: int(wanted)]))
-                self._position = item.start + len(item.data)
-                self._last_heard = time.monotonic()  # time spent waiting for the graph is not idle time
-            else:
-                self.backlog.tell(item)
+            for placed in self._timeline.place(item) if isinstance(item, Piece) else (item,):
+                if self._position >= last:
+                    return
+                if isinstance(placed, Notice):
+                    self.backlog.tell(placed)
+                    continue
+                start, data = placed
+                self._position = start + len(data)
+                self.backlog.put(
+                    placed if self._position <= last else Run(start, data[: max(int(last) - start, 0)])
+                )
+        if self._position != before:
+            self._last_heard = time.monotonic()  # time spent waiting for the graph is not idle time
 
     def _hear(self, now: float) -> None:
         if self._told_of_waiting:

@@ -51,6 +51,8 @@ class SourceSocket:
         self.address = address
         self.connected = False
         self.last_heard: float | None = None
+        self.has_more = False
+        """The latest `receive` may have left messages in the queue."""
         self._reader = Reader(address, antennas, tags=tags, key=key, value=value)
         self._subscribes = key is not None
         self._retry_at: float | None = None
@@ -76,15 +78,18 @@ class SourceSocket:
 
     def receive(self, now: float) -> Iterator[Piece | Notice]:
         """Yield what some of the queued messages hold."""
+        recv, read, self.has_more = self.socket.recv, self._reader.read, False
         for _ in range(_MESSAGES_AT_ONCE):
             try:
-                parts = [self.socket.recv(zmq.NOBLOCK, copy=False)]
+                first = recv(zmq.NOBLOCK, False)
             except zmq.Again:
                 return
-            if parts[0].more:
-                parts += self.socket.recv_multipart(copy=False)
+            parts = [first.buffer]
+            if first.more:
+                parts += [part.buffer for part in self.socket.recv_multipart(copy=False)]
             self.last_heard = now
-            yield from self._reader.read([part.buffer for part in parts])
+            yield from read(parts)
+        self.has_more = True
 
     def watch(self, now: float) -> Iterator[Notice]:
         """Follow one event of the monitor."""
@@ -102,6 +107,7 @@ class SourceSocket:
 
     def tend(self, now: float) -> Iterator[Piece | Notice]:
         """Do what is due by the clock."""
+        self.has_more = False
         if self.last_heard is not None and now - self.last_heard >= _HOLD_SECONDS:
             yield from self._reader.flush()
         if self._retry_at is None or now < self._retry_at or self.socket.poll(0) or self.monitor.poll(0):

@@ -50,7 +50,10 @@ class Timeline:
         if piece.offset != self._expected:
             yield from self._follow_offset(piece.offset)
         done, self._expected = piece.offset, piece.end
-        for offset, tags in tag_groups(piece.tags, piece.end) if piece.tags else ():
+        if not piece.tags and done + self._shift >= 0:
+            yield Run(done + self._shift, piece.data)
+            return
+        for offset, tags in tag_groups(piece.tags, piece.end):
             cut = max(done, offset)
             yield from self._run(piece, done, cut)
             done, here = cut, max(0, cut + self._shift)
