@@ -37,6 +37,13 @@ EVERYTHING = Scenario(
     dead_antennas=2,
     adc_bits=12,
 )
+_COLD = {"silence": 1000, "skew": 2}
+_OFDM = Link(slots=12, slot_length=64, pilots=8, replicas=2, waveform="ofdm", beacon_length=192)
+SEARCHES = {
+    "`rrc`, 0.01 cycle a symbol": (replace(LINK, slots=2), _COLD | {"carrier_offset": 0.01}),
+    "`rrc`, 0.1 cycle a symbol": (replace(LINK, slots=2), _COLD | {"carrier_offset": 0.1}),
+    "`ofdm`, 4 spacings, multipath": (_OFDM, _COLD | {"carrier_offset": 4, "delay_spread": 1}),
+}
 
 
 def crowd_row(users: int, snr_db: float, seeds: int) -> str:
@@ -50,11 +57,13 @@ def crowd_row(users: int, snr_db: float, seeds: int) -> str:
     return f"| {users} | {snr_db} | {sent} | {1 - lost / sent:.2%} | {false} |"
 
 
-def beacons_found(antennas: int, snr_db: float, seeds: int) -> float:
+def beacons_found(link: Link, air: dict[str, float], antennas: int, snr_db: float, seeds: int) -> float:
     """Return the share of first beacons found, when neither the carrier nor the skews are known."""
-    link, found = replace(LINK, slots=2), 0
+    found = 0
     for seed in range(seeds):
-        scenario = Scenario(link, antennas, 10, snr_db, seed=seed, silence=1000, carrier_offset=0.01, skew=2)
+        scenario = Scenario.from_keys(
+            link, air | {"antennas": antennas, "users": 10, "snr_db": snr_db, "seed": seed}
+        )
         message = Samples(
             stream=Stream(antennas=antennas, link=link), start=0, data=simulate(scenario).samples
         )
@@ -68,10 +77,13 @@ def main(seeds: int) -> None:
     for users, snr_db in ((600, 10), (600, 0), (600, 30), (1000, 10)):
         print(crowd_row(users, snr_db, seeds), flush=True)
     levels = (-15, -10, -5, 0, 10)
-    print(f"\n| antennas | {' | '.join(f'{level} dB' for level in levels)} |\n|{'---|' * (len(levels) + 1)}")
-    for antennas in (1, 4, 8, 16, 64):
-        shares = (f"{beacons_found(antennas, level, 10 * seeds):.0%}" for level in levels)
-        print(f"| {antennas} | {' | '.join(shares)} |", flush=True)
+    print(
+        f"\n| beacon | antennas | {' | '.join(f'{level} dB' for level in levels)} |\n|{'---|' * (len(levels) + 2)}"
+    )
+    for name, search in SEARCHES.items():
+        for antennas in (1, 8, 64):
+            shares = (f"{beacons_found(*search, antennas, level, 10 * seeds):.0%}" for level in levels)
+            print(f"| {name} | {antennas} | {' | '.join(shares)} |", flush=True)
 
 
 if __name__ == "__main__":

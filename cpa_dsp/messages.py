@@ -96,7 +96,9 @@ class SlotRun(Message):
 
     def replace(self, **changes: Any) -> Self:
         """Return a copy with some fields changed. New `data` drops the windows, which would not match it."""
-        return replace(self, **({"windows": None} if "data" in changes else {}) | changes)
+        if "data" in changes:
+            changes.setdefault("windows", None)
+        return replace(self, **changes)
 
     def __len__(self) -> int:
         return len(self.slot)

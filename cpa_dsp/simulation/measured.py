@@ -94,7 +94,7 @@ def _load_paths(path: Path) -> MeasuredChannels:
             f"delays in {path} is {delays.dtype} of shape {delays.shape}; it must be real seconds of shape "
             f"(positions, paths), which is {gains.shape[:2]} for its gains of (positions, paths, antennas)"
         )
-    used = gains.any(axis=2)  # a path with no gain may have any delay
+    used = np.asarray(gains.any(axis=2))  # a path with no gain may have any delay
     usable = np.isfinite(gains).all(axis=(1, 2)) & (np.isfinite(delays) | ~used).all(axis=1)
     rows, used, delays = _at_unit_power(path, gains[usable]), used[usable], delays[usable].astype(float)
     first = np.where(used, delays, np.inf).min(axis=1, keepdims=True)

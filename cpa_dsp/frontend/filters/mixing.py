@@ -14,7 +14,7 @@ _ANCHOR = 64  # samples between exact phasors
 
 
 @kernel
-def _plain_scale_row(parts: np.ndarray, row: int, factor: complex, out: np.ndarray, n: int) -> None:
+def _plain_scale_row(parts: np.ndarray, row: int, factor: np.complex64, out: np.ndarray, n: int) -> None:
     """Set out[n] = factor·parts[row], as complex numbers."""
     for m in range(parts.shape[1] // 2):
         i, q = np.float32(parts[row, 2 * m]), np.float32(parts[row, 2 * m + 1])
@@ -23,7 +23,7 @@ def _plain_scale_row(parts: np.ndarray, row: int, factor: complex, out: np.ndarr
 
 
 @kernel
-def _vector_scale_row(parts: np.ndarray, row: int, factor: complex, out: np.ndarray, n: int) -> None:
+def _vector_scale_row(parts: np.ndarray, row: int, factor: np.complex64, out: np.ndarray, n: int) -> None:
     last = parts.shape[1] - WIDTH
     if last < 0:
         _plain_scale_row(parts, row, factor, out, n)

@@ -49,7 +49,7 @@ class BeaconTest:
         values = np.empty((len(template.core), len(delays)), np.complex64)
         timing = Timing(float(time + template.lead), delays, 0.0, offset / template.step)
         template.filter.apply(samples, 0, timing, template.step, values)
-        return values * (1 / (np.sqrt(np.vecdot(values, values, axis=0).real) + np.float32(1e-18)))
+        return values * (1 / (np.sqrt(np.vecdot(values.T, values.T).real) + np.float32(1e-18)))
 
     def offset(self, values: np.ndarray, limit: float) -> tuple[float, np.ndarray]:
         """Return the carrier offset within ±`limit`, and there the beacon's share of each energy."""
