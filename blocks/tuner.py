@@ -21,7 +21,7 @@ class Tuner(Block):
     shares_threads = True
 
     sample_rate: float | None = None
-    """The rate to give, in hertz: the symbol rate times `samples_per_symbol`. By default it is kept."""
+    """The rate to give, in hertz: that of the link's transmitters. By default it is kept."""
     shift: float = 0.0
     """How many hertz the signal lies above the centre of the capture."""
 
