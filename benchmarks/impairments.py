@@ -77,9 +77,8 @@ def main(seeds: int) -> None:
     for users, snr_db in ((600, 10), (600, 0), (600, 30), (1000, 10)):
         print(crowd_row(users, snr_db, seeds), flush=True)
     levels = (-15, -10, -5, 0, 10)
-    print(
-        f"\n| beacon | antennas | {' | '.join(f'{level} dB' for level in levels)} |\n|{'---|' * (len(levels) + 2)}"
-    )
+    print(f"\n| beacon | antennas | {' | '.join(f'{level} dB' for level in levels)} |")
+    print("|---" * (len(levels) + 2) + "|")
     for name, search in SEARCHES.items():
         for antennas in (1, 8, 64):
             shares = (f"{beacons_found(*search, antennas, level, 10 * seeds):.0%}" for level in levels)

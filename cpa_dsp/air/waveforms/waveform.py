@@ -84,7 +84,7 @@ class Waveform(ABC):
 
     # Where things lie in a frame.
 
-    @property
+    @cached_property
     def slot_samples(self) -> int:
         return round(self.slot_length * self.symbol_period)
 
@@ -92,7 +92,7 @@ class Waveform(ABC):
     def beacon_samples(self) -> int:
         return round(self.beacon_length * self.symbol_period)
 
-    @property
+    @cached_property
     def row_period(self) -> int:
         return self.slot_samples + self.gap
 

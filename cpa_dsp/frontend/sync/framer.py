@@ -45,6 +45,7 @@ class BeaconFramer:
         self._batcher = Batcher(link, antennas, self._reader.batch)
         self._margin = self._scanner.before + self._lock.margin
         self._beacon_samples = link.modem.beacon_samples
+        self._length = link.frame_samples
         self._expected: float | None = None
         self._first: int | None = None
         self._searched = 0
@@ -61,8 +62,7 @@ class BeaconFramer:
             self._first, self._scanner.position = start, start - self._margin
             self._counter = FrameCounter(self._link, start, self._reporter)
         yield from self._batched(self._advance(self._buffer.end), may_wait=len(data) >= self._bulk)
-        length = self._link.frame_samples
-        position = self._scanner.position
+        length, position = self._length, self._scanner.position
         keep = min(position, max(position - _KEPT_FRAMES * length, self._counter.time + length))
         if self._reader.is_reading:
             keep = min(keep, self._reader.needs[0])

@@ -38,6 +38,7 @@ class FrameReader:
         self._link, self._modem, self._buffer, self._lock = link, link.modem, buffer, lock
         self._cutter, bands = Cutter(link), link.modem.bands
         self._step_slots = max(min(_STEP_SYMBOLS // link.slot_length, link.slots // 4) // bands, 1) * bands
+        self._row_starts = np.arange(self._step_slots) // bands * float(link.modem.row_period)
         self._last_symbol = link.modem.slot_samples - link.modem.delay_unit
         self._next = self._stop = 0
         self._skews = np.zeros(0)
@@ -70,14 +71,15 @@ class FrameReader:
         samples = self._buffer.read(start, stop)
         if stop <= cut:
             lock.observe(samples, start, range(slot, slot + count))
-        times = lock.time + modem.row_period * (1 + lock.clock) * (np.arange(count) // modem.bands)
-        ends = times + (self._last_symbol * (1 + lock.clock) - modem.spare)
-        damaged = ends > cut
-        for low, high in self._buffer.holes(start, stop):
-            damaged |= (times + modem.spare < high - 0.5) & (ends > low + modem.delay_unit / 2 - 1)
-        step = Step(
-            self._next, times, damaged, int(np.count_nonzero(times < cut)), samples, start, lock.timing
-        )
+        timing = lock.timing
+        times = timing.time + self._row_starts[:count] * (1 + timing.clock)
+        damaged, heard, holes = np.zeros(count, np.bool_), count, self._buffer.holes(start, stop)
+        if holes or cut < math.inf:
+            ends = times + (self._last_symbol * (1 + timing.clock) - modem.spare)
+            damaged, heard = ends > cut, int(np.count_nonzero(times < cut))
+            for low, high in holes:
+                damaged |= (times + modem.spare < high - 0.5) & (ends > low + modem.delay_unit / 2 - 1)
+        step = Step(self._next, times, damaged, heard, samples, start, timing)
         self._next += count
         lock.advance(-(-count // modem.bands) * modem.row_period)
         self._plan()

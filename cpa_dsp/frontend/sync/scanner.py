@@ -23,16 +23,14 @@ class Scanner:
         self._watch = CandidateSearch(
             link, min(antennas, _WATCHED_ANTENNAS), pairs=_WATCHED_ANTENNAS, symbols=2048
         )
-        self._watch_until = -np.inf
+        self._watch_until, self._length = -np.inf, link.frame_samples
         self.before = self._hunt.before
         """The samples that a scan reads before `position`."""
 
     def enter_frame(self, beacon: Beacon) -> None:
         is_sure = min(beacon.snr, 1) ** 2 * self._link.beacon_length >= _SURE
-        self._watch_until = (
-            int(beacon.time + 0.999 * self._link.frame_samples) - self.before if is_sure else -np.inf
-        )
-        self._watched = self._lock.best_heard(_WATCHED_ANTENNAS)
+        self._watch_until = int(beacon.time + 0.999 * self._length) - self.before if is_sure else -np.inf
+        self._watched: np.ndarray | None = None
 
     @property
     def _search(self) -> CandidateSearch:
@@ -51,5 +49,7 @@ class Scanner:
         if search is self._hunt:
             return search.candidates(window, start, np.zeros(window.shape[1]))
         self.position = int(min(self.position, self._watch_until))
+        if self._watched is None:
+            self._watched = self._lock.best_heard(_WATCHED_ANTENNAS)
         found = search.candidates(window.take(self._watched, axis=1), start, self._lock.skews[self._watched])
         return [candidate for candidate in found if candidate < self.position]
