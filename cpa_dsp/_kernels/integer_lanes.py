@@ -120,7 +120,7 @@ def _row(builder: Any, data: Any, row: Any, like: Any) -> Any:
 
 
 @_compiled(lambda flat, row, like: like, lambda builder, *place: builder.load(_row(builder, *place), align=1))
-def load(flat: np.ndarray, row: int, like: np.ndarray) -> np.ndarray:
+def load(flat: np.ndarray, row: int | np.integer, like: np.ndarray) -> np.ndarray:
     """Return vector number `row` of a contiguous array of vectors of the type of `like`."""
     return flat[row * len(like) : (row + 1) * len(like)].copy()
 
@@ -129,7 +129,7 @@ def load(flat: np.ndarray, row: int, like: np.ndarray) -> np.ndarray:
     lambda flat, row, vector: types.void,
     lambda builder, data, row, vector: builder.store(vector, _row(builder, data, row, vector), align=1),
 )
-def store(flat: np.ndarray, row: int, vector: np.ndarray) -> None:
+def store(flat: np.ndarray, row: int | np.integer, vector: np.ndarray) -> None:
     flat[row * len(vector) : (row + 1) * len(vector)] = vector
 
 
@@ -197,7 +197,7 @@ def _emit_unpack(builder: Any, word: Any, like: Any) -> Any:
 
 
 @_compiled(lambda word, like: like, _emit_unpack)
-def unpack(word: int, like: np.ndarray) -> np.ndarray:
+def unpack(word: int | np.integer, like: np.ndarray) -> np.ndarray:
     """Return −1 in lane n where bit n of `word` is set, else 0."""
     return -(int(word) >> np.arange(len(like)) & 1).astype(like.dtype)
 

@@ -23,7 +23,7 @@ _ONE, _ZERO = np.float32(1), np.float32(0)
 @kernel
 def feedback(tables: np.ndarray, llrs: np.ndarray, extrinsic: np.ndarray) -> None:
     """Write the extrinsic LLRs for `llrs` (E,) float32. `tables` holds K; zero bits follow those."""
-    bits = np.int64(tables[0])
+    bits = int(tables[0])
     steps = min(bits + TAIL_BITS, len(llrs) // 2)
     means = np.empty(2 * steps, np.float32)
     for i in range(2 * steps):

@@ -59,7 +59,7 @@ def command(
     scheduler: str | None,
     **wishes: Any,
 ) -> None:
-    """Find the link with the highest throughput for an array and a crowd, in Rayleigh fading.
+    """Search for the link with the highest throughput for an array and a crowd, in Rayleigh fading.
 
     For the paper's receiver the design comes from the and-or tree. For the others it is found by simulation,
     with a margin below the load at which frames collapse. Either way it is then checked on fresh frames.

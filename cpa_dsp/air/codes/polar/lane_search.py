@@ -28,7 +28,7 @@ def search_in_lanes(
         v.store(tree, length + i, zero + levels[i])
     metric, origin = v.minimum(v.widen(own), 1) << NO_PATH_SHIFT, own
     for step in range(len(steps)):
-        kind, size, first = steps[step, 0], np.int64(steps[step, 1]), steps[step, 2]
+        kind, size, first = steps[step, 0], int(steps[step, 1]), steps[step, 2]
         if kind == LEFT:
             for i in range(size):
                 a, b = v.load(tree, 2 * size + i, own), v.load(tree, 3 * size + i, own)

@@ -152,7 +152,7 @@ def _fork(llrs: np.ndarray, state: np.ndarray, has_slack: bool) -> bool:
 
 
 @kernel
-def _worse_lane(metric: np.ndarray, limit: int, start: int, may_tie: bool) -> int:
+def _worse_lane(metric: np.ndarray, limit: np.int32, start: int, may_tie: bool) -> int:
     """Go twice round the lanes from `start`, for one above `limit`, and then for one at it."""
     paths = len(metric)
     for place in range(start, paths):
