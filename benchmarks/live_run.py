@@ -60,6 +60,8 @@ class LiveRun:
     false: int = 0
     dropped: int = 0
     """The frames that the command says it dropped."""
+    told: str = ""
+    """Its standard error."""
     readings: list[Reading] = field(default_factory=list)
 
     def rate(self, skip: float = 0.0) -> float:
@@ -129,6 +131,7 @@ def stream(
                 process.kill()
         if not (summary := told.read_text()).count(" packets, γ"):
             raise click.ClickException(f"the decoder failed:\n{summary[-2000:]}")
+        run.told = summary
         run.dropped = sum(int(n.replace(",", "")) for n in re.findall(r"([\d,]+) dropped frame", summary))
         frames = map(json.loads, log.read_text().splitlines())
         run.frames = {line["frame"]: line for line in frames if line["frame"] < len(run.sent_at)}

@@ -26,7 +26,7 @@ STREAMS = {
     "flat": "--slots 40",
     "ofdm": _OFDM,
     "room": f"{_OFDM} --delay-spread 1 --user-delay 3 --user-offset 0.0045 --near-far-db 6 "
-    "--tone-db 20 --wideband-db 20",
+    "--tone-db 20 --tone-frequency 0.1 --wideband-db 20",  # a frame holds whole cycles, so the tone loops
 }
 COMMON = f"--slot-length 256 --pilots 16 --replicas 2 --frames {CAPTURE_FRAMES} --datatype ci16_le"
 ARRAYS = (4, 8, 12, 16, 24, 32, 48, 64, 96, 128)
@@ -143,6 +143,7 @@ def soak(capture: Path, rate: float, seconds: float) -> tuple[dict[str, str], bo
     """Return the figures, and whether they pass."""
     expected, truth = from_file(OURS, capture), read_truth(capture)
     run = stream(OURS, capture, seconds, rate, fixed_effort=False)
+    click.echo(run.told, err=True)
     sent_at, frames = run.sent_at, len(run.sent_at)
     warm, silent = int(WARM_UP * frames), unannounced(run, truth)
     due = sum(len(truth[frame % CAPTURE_FRAMES]) for frame in range(frames))

@@ -52,3 +52,14 @@ def test_a_gauge_never_overwrites_another_file(tmp_path):
     (tmp_path / "notes").write_text("mine")
     with pytest.raises(InputError, match="no gauge"):
         Gauge(tmp_path / "notes")
+
+
+@pytest.mark.parametrize(("seconds", "effort"), [(0, 100), (1.9, 100), (5, 10), (8, 1)])
+def test_a_long_wait_lowers_the_effort_though_the_buffer_has_room(monkeypatch, seconds, effort):
+    backlog = Backlog(2, GRID, 1 << 30, lossless=False)
+    for start, now in ((0, 0), (500, seconds)):
+        monkeypatch.setattr("time.monotonic", lambda now=now: now)
+        backlog.put(Run(start, ramp(start, start + 100)))
+    assert effort_at(backlog.fill, 100) == effort
+    backlog.close()
+    assert backlog.fill == 0

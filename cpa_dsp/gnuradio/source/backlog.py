@@ -15,6 +15,7 @@ from .timeline import Run
 DEFAULT_MIB = 1024
 PAGE_BYTES = 4 << 20
 GATHER_SECONDS = 0.004
+FULL_SECONDS = 16.0  # a slow stream takes minutes to fill the queue, which nobody would call live
 _MOST_NOTICES = 1000
 _SECONDS_BETWEEN_DROP_NOTICES = 1.0
 
@@ -106,10 +107,16 @@ class Backlog:
 
     @property
     def fill(self) -> float:
-        """How near it is to dropping frames, from 0 to 1. Once closed, or if lossless, it never will."""
-        if self._lossless or self._closed:
-            return 0.0
-        return max(self._held - self._frame, 0) / max(self._capacity - 2 * self._frame, self._frame)
+        """How far behind the graph is, where 1 is a full queue or samples that took `FULL_SECONDS` to come.
+
+        It is 0 if lossless or once closed, since haste would then save nothing.
+        """
+        with self._lock:
+            if self._lossless or self._closed or not self._spans:
+                return 0.0
+            room = max(self._capacity - 2 * self._frame, self._frame)
+            seconds = self._spans[-1].due - self._spans[0].due
+            return max((self._held - self._frame) / room, seconds / FULL_SECONDS)
 
     @property
     def exhausted(self) -> bool:
