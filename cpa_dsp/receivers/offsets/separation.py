@@ -23,6 +23,7 @@ _LEAST_SCORE = 0.3  # of one user's, for a pilot and delay to get a candidate
 _CLAIMS = 1 / (1 + 0.6 * np.arange(4))  # of a peak's first, second, … candidate, beside its score
 _LONGEST_STEP = 0.3  # radians rms, of a delay in one iteration
 _REASSIGN_EVERY = 4  # iterations
+_REASSIGN_MARGINS = (2.5, 1.15)  # by which another pilot and delay must fit better, at those two SINRs
 
 Harvest = Callable[[int, Denoised, np.ndarray, np.ndarray], np.ndarray]
 """Takes an iteration's number and its candidates, with their pilots and delays. Returns which are done."""
@@ -76,7 +77,7 @@ def separate(
     scores = _pilot_scores(burst_map.scan(space.unknown), book).sum(axis=0) * length / pilots**2  # 1 a user
     rank = float(energy(space.unknown).sum())
     place, pilot = _starts(scores, min(int(depth.starts * rank) + 4, depth.most_starts))
-    delay = grid[place]
+    delay, sinr = grid[place], np.zeros(len(place))
 
     mean = np.zeros((len(pilot), length), np.complex64)
     mean[:, :pilots] = book[pilot]
@@ -88,14 +89,16 @@ def separate(
             break
         estimates, bins, delay = _project(burst_map, space, leverage, extrinsic, mean, delay)
         if (iteration + 1) % _REASSIGN_EVERY == 0:
-            _reassign(burst_map, book, bins, estimates, pilot, delay)
+            _reassign(burst_map, book, bins, estimates, pilot, delay, sinr)
         estimates /= np.sqrt(energy(estimates[:, pilots:]) / (length - pilots) + np.float32(1e-30))[:, None]
         denoised = denoise(burst_map, estimates, book[pilot])
         going = ~harvest(iteration, denoised, pilot, delay)
         extrinsic = denoised.mean - _EXTRINSIC * denoised.slope[:, None] * estimates
         extrinsic[:, :pilots] *= np.interp(denoised.sinr, (0, _CLEAR_SINR), _PILOT_WEIGHTS)[:, None]
         mean = _extrinsic_mean(denoised, estimates, pilots)
-        extrinsic, mean, pilot, delay = extrinsic[going], mean[going], pilot[going], delay[going]
+        extrinsic, mean, pilot, delay, sinr = (
+            rows[going] for rows in (extrinsic, mean, pilot, delay, denoised.sinr)
+        )
     return len(place) > 0
 
 
@@ -150,12 +153,15 @@ def _reassign(
     estimates: np.ndarray,
     pilot: np.ndarray,
     delay: np.ndarray,
+    sinr: np.ndarray,
 ) -> None:
     """Move the candidates that have strayed to a user on another pilot, or a whole symbol away."""
     scanned = burst_map.scan(bins)
     scores = _pilot_scores(scanned, book)
     rows, nearest = np.arange(len(bins)), np.abs(delay[:, None] - burst_map.delays).argmin(axis=1)
     place, best = np.divmod(scores.reshape(len(bins), -1).argmax(axis=1), len(book))
-    strayed = scores[rows, place, best] > 2 * scores[rows, nearest, pilot]
+    elsewhere = (best != pilot) | (np.abs(place - nearest) > 1)
+    margin = np.interp(sinr, (0, _CLEAR_SINR), _REASSIGN_MARGINS)
+    strayed = elsewhere & (scores[rows, place, best] > margin * scores[rows, nearest, pilot])
     pilot[strayed], delay[strayed] = best[strayed], burst_map.delays[place[strayed]]
     estimates[strayed] = scanned[rows[strayed], place[strayed]]

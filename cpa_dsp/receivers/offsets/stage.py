@@ -107,7 +107,7 @@ class OffsetStage:
     def _take_over(self, left: np.ndarray, total: float) -> Outcome:
         """Go on from the flat receiver's verdict."""
         residual, far_off = self._frame.residual, self._share_beyond(_FAR_OFF) > _MANY
-        if not (left.any() or far_off):
+        if not (left.any() or far_off or self._probed):
             return Outcome(left, total, False, self._offsets)
         search = self._started()
         search.run(_lightest_first(residual.left * ~residual.damaged))

@@ -20,13 +20,14 @@ _MOST_LOST = 0.025  # of the correlation; a crowd in a flat channel reads within
 _LEAST_SHARE = 0.01  # of a frame's power left undecoded, for a warning
 _STEEP = (1.2, 3.6)  # radians rms: a delay ramp that nears the next pilot, and 2 of the 2.5 turns searched
 _STEEP_SHARE = 0.1  # of the decoded users
+_SHUFFLES, _SIGMAS = 12, 5.0
 _NEAR = 0.5  # of the rms spread of the symbols' frequencies or times
 
 
 class Variation(NamedTuple):
     """The share of the channels' correlation that is lost between a tile's far symbols, beside its near ones.
 
-    Noise and crowding dilute both, so they are lower bounds.
+    Noise and crowding dilute both, so they are lower bounds. One that chance could explain is given as 0.
     """
 
     frequency: float
@@ -35,20 +36,23 @@ class Variation(NamedTuple):
 
 def channel_variation(burst_map: BurstMap, pilots: int, slots: np.ndarray) -> Variation:
     """Measure slots (n, L, M), at about unit power."""
-    symbols = np.arange(pilots, len(burst_map.times))
+    symbols, rng = np.arange(pilots, len(burst_map.times)), np.random.default_rng(0)
     if len(symbols) > _MOST_SYMBOLS:
-        symbols = np.random.default_rng(0).choice(symbols, _MOST_SYMBOLS, replace=False)
-    alike = sum(power(slot[symbols] @ adjoint(slot[symbols])) for slot in slots)
+        symbols = rng.choice(symbols, _MOST_SYMBOLS, replace=False)
+    alike = np.sum([power(slot[symbols] @ adjoint(slot[symbols])) for slot in slots], axis=0)
     axes = np.stack([burst_map.symbol_frequencies[symbols], burst_map.times[symbols]])
     near = np.abs(axes[:, :, None] - axes[:, None]) <= _NEAR * axes.std(axis=1)[:, None, None]
     both = near[0] & near[1] & ~np.eye(len(symbols), dtype=bool)
 
-    def lost(pairs: np.ndarray) -> float:
-        return (
-            1 - float(alike[pairs].mean() / alike[both].mean()) if pairs.any() and alike[both].any() else 0.0
-        )
-
-    return Variation(lost(~near[0] & near[1]), lost(near[0] & ~near[1]))
+    groups = np.stack([both, ~near[0] & near[1], near[0] & ~near[1]]).reshape(3, -1).astype(np.float32)
+    if not both.any():
+        return Variation(0.0, 0.0)
+    groups /= np.maximum(groups.sum(axis=1, keepdims=True), 1)
+    # Shuffling the symbols shows what chance alone gives.
+    orders = [np.arange(len(symbols)), *(rng.permutation(len(symbols)) for _ in range(_SHUFFLES))]
+    means = np.array([groups @ alike[order][:, order].ravel() for order in orders])
+    lost = (1 - means[:, 1:] / (means[:, :1] + 1e-30)) * groups[1:].any(axis=1)
+    return Variation(*np.where(lost[0] > _SIGMAS * lost[1:].std(axis=0), lost[0], 0.0).tolist())
 
 
 def tile_warnings(link: Link, frame: int, result: FrameResult) -> list[Notice]:
