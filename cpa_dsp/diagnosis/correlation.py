@@ -68,7 +68,6 @@ class Correlator:
         step = max(_MOST_VALUES // (size * len(starts)), 1)
         for rows in (slice(first, first + step) for first in range(0, len(antennas), step)):
             spectra = fft.fft(self._segments(antennas[rows], starts - reach, self._segment + 2 * reach, size))
-            spectra *= _tone_weights(spectra)
             for swapped in range(1 + swaps):
                 spectra = np.roll(spectra[..., ::-1], 1, axis=-1).conj() if swapped else spectra
                 for partner, template in templates.items():
@@ -110,11 +109,3 @@ class Correlator:
         excess[rows, swapped] *= np.abs(np.arange(sums.shape[2]) - place[:, None]) > self.width
         stands_alone = height > _LEAD * excess.max(axis=(1, 2))
         return Peaks(profiles, place - reach, swapped.astype(bool), stands_alone * height / deviation)
-
-
-def _tone_weights(spectra: np.ndarray) -> np.ndarray:
-    """Return weights that take out spectral lines, which correlate at every lag."""
-    few = spectra[:: -(-len(spectra) // 8)]
-    power = (few.real**2 + few.imag**2).mean(axis=(0, 1))
-    ceiling = 3 * np.quantile(power, 0.9) + 1e-20
-    return (ceiling / np.maximum(power, ceiling)) ** 2

@@ -12,6 +12,7 @@ from .correlation import Correlator
 from .layouts import Reopen, fills_full_scale, suggest_layout
 from .sample_rate import suggest_rate
 from .settings import Settings
+from .spectra import without_tones
 from .trials import FrontEnds, Trial, are_in_place
 from .window import Window, joined, standardised
 
@@ -105,7 +106,7 @@ class Examiner:
         bands = np.array([modem.band(slot) for slot in range(modem.bands)]) / step + self._shift
         spread = _ECHO_SAMPLES + math.ceil(3 * period / modem.bands)  # and a pulse of three symbols
         tolerance = math.ceil(_TRACKED_SKEW * step) if self._link.beacon_length else 0
-        correlator = Correlator(samples, segment, bands, spread)
+        correlator = Correlator(without_tones(samples), segment, bands, spread)
         return ArraySurvey(correlator, live, min(reach, len(samples) // 2), tolerance)
 
     def _confirmed(self, survey: ArraySurvey, window: Window, as_given: Trial) -> Alignment | None:

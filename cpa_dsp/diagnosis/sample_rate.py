@@ -8,14 +8,13 @@ from dataclasses import replace
 from fractions import Fraction
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
 from ..air.link import Link
 from ..messages import Notice
+from .spectra import bandwidth
 from .trials import FrontEnds, Trial
-from .window import Window, joined, standardised
+from .window import Window, joined
 
-_BINS = 256
 _UNCERTAINTY = 0.08  # of the ratio that the bandwidth gives
 _MOST_TRIED = 12
 _COMMON = (1.0, 2.0, 4.0, 0.5)  # tried whatever the spectrum shows
@@ -27,7 +26,7 @@ def suggest_rate(window: Window, ratio_now: float, packets_now: int, front_ends:
     stream = window[0].stream
     rate = stream.sample_rate or 1e6
     window = [message.replace(stream=replace(stream, sample_rate=rate)) for message in window]
-    estimate = _link_bandwidth(stream.require_link()) / _bandwidth(joined(window))
+    estimate = _link_bandwidth(stream.require_link()) / bandwidth(joined(window))
     found = []
     for ratio in dict.fromkeys([*_ratios_near(estimate, rate), *_COMMON]):
         if abs(ratio / ratio_now - 1) > 1e-5:
@@ -73,19 +72,4 @@ def _link_bandwidth(link: Link) -> float:
     from ..simulation import Scenario, simulate
 
     short = replace(link, slots=min(link.slots, 64), replicas=1, activity=None)
-    return _bandwidth(simulate(Scenario(short, antennas=4, users=8 * short.slots, snr_db=20)).samples)
-
-
-def _bandwidth(samples: np.ndarray) -> float:
-    """Return the share of the band between the outermost points at a third of the signal's density."""
-    few = standardised(samples[:, :: -(-samples.shape[1] // 16)])
-    blocks = np.pad(few, ((0, -len(few) % _BINS), (0, 0))).reshape(-1, _BINS, few.shape[1])
-    spectra = np.fft.fft(blocks * np.hanning(_BINS)[:, None].astype(np.float32), axis=1)
-    density = np.fft.fftshift(np.mean(np.abs(spectra) ** 2, axis=(0, 2)))
-    density = np.median(sliding_window_view(np.pad(density, 3, "wrap"), 7), axis=1)  # with no tones
-    floor = np.quantile(density, 0.02)
-    top = np.median(density[density >= (floor + density.max()) / 2])
-    if top <= 2 * floor:
-        return 1.0
-    inside = np.flatnonzero(density > floor + (top - floor) / 3)
-    return float(np.ptp(inside) + 1) / _BINS
+    return bandwidth(simulate(Scenario(short, antennas=4, users=8 * short.slots, snr_db=20)).samples)

@@ -34,6 +34,13 @@ def test_late_and_early_antennas_are_named_and_corrected(name, delays):
     assert not lost(capture, found)
 
 
+@pytest.mark.parametrize("name", ["symbol", "rrc+beacon"])
+def test_late_antennas_are_found_under_a_tone(name):
+    capture, delays = capture_on(name, tone_db=20), [0, 0, 0, 0, 0, 20, 20, 20]
+    found = decode(delayed(capture.samples, delays), capture.link)
+    assert [one.details for one in findings(found)] == [{"delays": delays}]
+
+
 def test_with_no_beacon_the_antennas_that_are_on_time_may_be_few():
     capture, delays = capture_on("symbol"), [9, 9, 9, 9, 9, 0, 9, 1]
     found = decode(swapped(delayed(capture.samples, delays), [2]), capture.link)
