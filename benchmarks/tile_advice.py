@@ -1,6 +1,6 @@
 """Does `cpa analyze` choose a good slot width? Each room is decoded at that width and at others.
 
-The crowd is 120 users on 32 antennas at 10 dB, uncoded, with 16 pilots and 2 replicas in 12 slots of 256.
+The crowd is 200 users on 32 antennas at 10 dB, uncoded, with 16 pilots and 2 replicas in 12 slots of 256.
 """
 
 import sys
@@ -10,7 +10,7 @@ from cpa_dsp import Link, Scenario
 from cpa_dsp.analysis import Room, Tile, choose_tile
 from cpa_dsp.sweeps import Point
 
-_USERS = 120
+_USERS = 200
 # Sample rate, delay spread in ns, carrier error in Hz, timing error in ns, and the FFT size if it is fixed.
 _ROOMS = [
     (5e6, 200, 350, 600, 64),

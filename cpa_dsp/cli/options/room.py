@@ -41,7 +41,10 @@ def tile_from(flags: dict[str, Any], slot_length: int) -> Tile | None:
         raise InputError("the delays are in nanoseconds, not seconds: 2e-7 s is 200")
     tile = choose_tile(room, slot_length, fft_size)
     if tile.worst_share > 1:
-        say(f"warning: no tile of {slot_length} symbols keeps inside the limits; {_mend(tile, fft_size)}")
+        say(
+            f"warning: no tile of {slot_length} symbols keeps inside the limits, so a full crowd may lose "
+            f"packets; {_mend(tile, fft_size)}"
+        )
     return tile
 
 
@@ -51,7 +54,7 @@ def _mend(tile: Tile, fft_size: int | None) -> str:
     for length in (2**power for power in range(14, 5, -1) if 2**power < tile.slot_length):
         if choose_tile(tile.room, length, fft_size).worst_share <= 1:
             return f"one with --slot-length {length} does"
-    return "lock the users' carriers more closely, or expect to lose packets"
+    return "lock the users' carriers more closely"
 
 
 def tile_flags(tile: Tile) -> str:
