@@ -1,7 +1,5 @@
 """Which slot to work on next, how hard, and when to stop: the frame loops of `payload` and `subspace`."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from .first_pass import load_slot
@@ -9,27 +7,13 @@ from .joint.detector import JointDetector
 from .joint.params import JOINT
 from .residual.frame import Frame
 from .sic.payload import filter_again
-from .subspace.candidates import CLEAR_SINR, Candidates, new_candidates, review
-from .subspace.compression import compress
+from .subspace.candidates import new_candidates
+from .subspace.deep_search import DeepSearch
+from .subspace.params import PEELING, QUICK
+from .subspace.peeling_passes import peel_frame
 from .subspace.quick_pass import quick_pass, worth_a_visit
-from .subspace.separation import DEEP, QUICK, sweep
 
-_QUICK_YIELD = 1.0  # packets a visit, below which quick passes give way to digging
-_PATIENCE = 30  # sweeps of one slot with no progress
-_DISCOURAGEMENT = 1.03  # each of those makes a slot seem this much heavier
-_STALE_PACKETS = 3  # found in a slot since it was compressed, after which that is done again
-
-
-@dataclass
-class _Dig:
-    """The lasting work on one slot."""
-
-    candidates: Candidates
-    rows: np.ndarray | None = None
-    known: int = 0
-    """Its found packets when `rows` were made."""
-    resolved: int = 0
-    """The most that its found packets and clear candidates have come to."""
+_QUICK_YIELD = 1.0  # packets a visit, below which quick passes give way to the dearer stages
 
 
 class SlotScheduler:
@@ -39,7 +23,7 @@ class SlotScheduler:
         self._frame, self._decoded, self._layout = frame, frame.decoded, frame.layout
         self._budget, self._visits = int(effort * frame.layout.slots), 0
         self._visited = np.full(frame.layout.slots, -1)  # how many packets each slot had lost at the time
-        self._dug = self._visited.copy()  # and at the end of the last dig
+        self._searched = self._visited.copy()  # and at the end of the last deep search
         self._noise = 0.0
         self.out_of_effort = False
 
@@ -56,6 +40,9 @@ class SlotScheduler:
 
     def run_quick(self) -> None:
         """Pass quickly over the slots while that pays."""
+        if visits := peel_frame(self._frame, PEELING, self._budget - self._visits):
+            self._visits += visits
+            self._frame.survey()
         self._quick_passes()
         self._frame.survey()
 
@@ -65,9 +52,9 @@ class SlotScheduler:
         while self._joint_may_pay() and self._detect_jointly():
             self._quick_passes()
         while not self._quick_passes():
-            self._dig()
-        if frame.signal.any() and (self._dug != decoded.known).any():
-            self._dig()
+            self._search_deeply()
+        if frame.signal.any() and (self._searched != decoded.known).any():
+            self._search_deeply()
         frame.survey()
 
     def _joint_may_pay(self) -> bool:
@@ -129,49 +116,10 @@ class SlotScheduler:
         received = load_slot(self._frame.samples, slot)
         filter_again(self._layout, self._decoded, slot, received, np.arange(self._layout.pilots))
 
-    def _dig(self) -> None:
-        """Sweep the lightest slot that has not stalled, over and over. Candidates live on between its turns.
-
-        It stops early when a quarter of the budget has gone by with no packet.
-        """
-        frame, known = self._frame, self._decoded.known
+    def _search_deeply(self) -> None:
         if self.out_of_effort:
             return
-        frame.polish()
-        digs: dict[int, _Dig] = {}
-        idle, seen = np.zeros(len(known)), known.copy()
-        power, last_packet = frame.undecoded_power(), self._visits
-        while len(slots := np.flatnonzero((power > 0) & (idle < _PATIENCE))):
-            if self._visits >= min(self._budget, last_packet + self._budget / 4):
-                self.out_of_effort = True
-                return
-            self._visits += 1
-            slot = int(slots[np.argmin((power * _DISCOURAGEMENT**idle)[slots])])
-            idle[slot] = idle[slot] / 2 if self._sweep_deeply(slot, digs) else idle[slot] + 1
-            if (
-                idle[slot] >= _PATIENCE
-            ):  # where known bursts crowd the row space, a matched filter may do better
-                self._filter(slot)
-            if (changed := seen != known).any():
-                idle[changed], seen = 0, known.copy()
-                power, last_packet = frame.undecoded_power(), self._visits
-        self._visited[power > 0], self._dug = known[power > 0], seen
-
-    def _sweep_deeply(self, slot: int, digs: dict[int, _Dig]) -> bool:
-        """Say whether the sweep got further in this slot than any before."""
-        layout, decoded, samples = self._layout, self._decoded, self._frame.samples
-        if slot not in digs:
-            soft_rows = min(2 * samples.antennas, layout.length // 2)
-            digs[slot] = _Dig(new_candidates(layout, max(layout.pilots, DEEP.starts) + soft_rows))
-        dig, candidates = digs[slot], digs[slot].candidates
-        if dig.rows is None or decoded.known[slot] > dig.known + _STALE_PACKETS:
-            self._worth_a_visit(slot)  # for the offsets that it refines
-            dig.rows, dig.known = (
-                compress(layout, decoded, slot, load_slot(samples, slot), self._noise),
-                decoded.known[slot],
-            )
-        review(layout, decoded, candidates, slot)
-        sweep(layout, DEEP, decoded, candidates, slot, dig.rows, self._noise, samples.antennas, self._visits)
-        resolved = decoded.known[slot] + np.count_nonzero(candidates.state * (candidates.sinr > CLEAR_SINR))
-        further, dig.resolved = resolved > dig.resolved, max(resolved, dig.resolved)
-        return bool(further)
+        search, known = DeepSearch(self._frame, self._noise, self._visits), self._decoded.known
+        self.out_of_effort = not search.run(self._budget)
+        left = self._frame.undecoded_power() > 0
+        self._visits, self._visited[left], self._searched = search.visits, known[left], known.copy()

@@ -13,7 +13,7 @@ from .splitting import split_pilots
 _MOST_ON_A_PILOT = 3  # more are not parted without replicas
 _PATIENCE = 3  # rounds of pairing with no progress
 _PROGRESS = 0.99  # of the residual power: a round that leaves less has got somewhere
-_HANDOVER = 0.4  # of the residual power at the start: with so few users left, quick passes are cheaper
+_HANDOVER = 0.2  # of the residual power at the start: with so few users left, quick passes are cheaper
 
 
 class JointDetector:

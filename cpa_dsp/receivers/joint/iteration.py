@@ -4,7 +4,9 @@ import numpy as np
 
 from ..._kernels.blas import ADJOINT, PLAIN, gram, multiply
 from ..._kernels.jit import kernel
-from ..._kernels.vectors import add, assign, real_dot
+from ..._kernels.vectors import add, assign, dot, real_dot
+from ...air.packet import seed_of
+from ...air.schedule import pilot_in_slot
 from ..decision import SHORT_LIST, expected_errors, measure_sinr
 from ..first_pass import FrameSamples, load_slot
 from ..layout import Layout
@@ -36,7 +38,9 @@ def _update(
     known, count, residual = decoded.known[slot], len(rows), replicas.residual[slot]
     noisiness = min(noise / residual, 1.0)
     symbols, ridges = known_bursts(layout, decoded, slot, count), np.empty(known + count)
+    on_pilot = np.empty(known, np.int64)
     for k in range(known):
+        on_pilot[k] = pilot_in_slot(seed_of(decoded.packets[decoded.members[slot, k]]), slot, pilots)
         power = replicas.decoded_power[slot, k]
         ridges[k] = residual / power if power > 0 else BURST_RIDGE
     for i, row in enumerate(rows):
@@ -77,7 +81,8 @@ def _update(
     hat = np.empty((pilots, layout.length), np.complex64)
     multiply(symbols[:, :pilots], ADJOINT, dual, PLAIN, hat, 1.0, 0.0)
     for j in range(pilots):
-        level = mean_power(received[j]) / weights[j] ** 2 / max(1 - hat[j, j].real, 0.05)
+        kept, assumed = max(1 - hat[j, j].real, 0.02), residual / weights[j] ** 2
+        level = assumed + (mean_power(received[j]) / weights[j] ** 2 / kept - assumed) / max(kept, 0.3)
         replicas.power[first + j] = max(level - noise / pilots, 0.1 * noise / pilots)
         scale = (
             (params.model_weight * length) ** 0.5
@@ -97,10 +102,17 @@ def _update(
         gain = gains[i] / scales[i] if i < count else 0.0
         if i < count:
             add(outputs[i], symbols[known + i][pilots:], complex(gain))
-        size, row = mean_power(outputs[i]) ** 0.5 + 1e-20, rows[i] if i < count else first + i - count
+        row = rows[i] if i < count else first + i - count
+        for k in range(known):  # a channel error leaks a decoded burst into all others on its pilot
+            if on_pilot[k] == replicas.pilot[row]:
+                data = symbols[k][pilots:]
+                add(outputs[i], data, -dot(outputs[i], data) / (products[k, k].real + 1e-3))
+        size = mean_power(outputs[i]) ** 0.5 + 1e-20
         assign(replicas.estimate[row].view(np.complex64), outputs[i], 2**0.5 / size)
         if i < count:
-            fit_amplitude(replicas, row, gain / size)
+            fit_amplitude(
+                replicas, row, gain / size if replicas.sibling[row] == row else replicas.amplitude[row]
+            )
             replicas.age[row] += 1
     return products
 

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 
 class JointParams(NamedTuple):
-    loading: float = 0.08
+    loading: float = 0.12
     """The diagonal loading of the residual's sample covariance, as a share of its mean power."""
     noise_loading: float = 20.0
     """More, in units of σ², as noise comes to fill the residual: whitening then only adds errors."""

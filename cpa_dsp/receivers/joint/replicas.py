@@ -150,7 +150,7 @@ def soft_data(
 
 @kernel
 def fit_amplitude(replicas: Replicas, row: int, predicted: float) -> None:
-    """Take two EM steps on `a` from the value that the filter predicts, with the other rows as a prior."""
+    """Take two EM steps on `a` from a `predicted` value, with the other rows as a prior."""
     estimate = replicas.estimate[row]
     others, replicas.amplitude[row] = np.empty(len(estimate), np.float32), 0.0
     combine(replicas, row, others)

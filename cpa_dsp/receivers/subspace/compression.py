@@ -1,4 +1,4 @@
-"""A slot in as few rows as will hold its undecoded users, which is what the sweeps' work grows with."""
+"""A slot in as few rows as will hold its undecoded users, which is what a separation's work grows with."""
 
 import numpy as np
 
@@ -10,7 +10,7 @@ from ..layout import Layout
 from ..sic.burst_model import known_basis, orthonormalise, project_out
 from ..sic.decoded import DecodedPackets
 
-_SPARE_ROWS = 4
+_SPARE_ROWS = 4  # one step of subspace iteration from random probes needs a few more than the rank
 
 
 @kernel

@@ -11,7 +11,8 @@ from ..sic.decoded import DecodedPackets
 from ..sic.payload import filter_again
 from .candidates import FREE, Candidates
 from .compression import compress
-from .separation import SeparationParams, sweep
+from .params import SeparationParams
+from .separation import separate
 
 _FEW_USERS = 10  # antennas for each busy pilot, from which a matched filter is worth trying first
 
@@ -60,7 +61,7 @@ def quick_pass(
     noise: float,
     variation: int,
 ) -> int:
-    """Give each of `slots` a matched filter or one sweep, and return how many needed it.
+    """Give each of `slots` a matched filter or one separation, and return how many needed it.
 
     `visited` gets the count of found packets that each had at the time.
     """
@@ -76,7 +77,7 @@ def quick_pass(
         if decoded.used[0] == before:
             candidates.state[:] = FREE
             rows = compress(layout, decoded, slot, load_slot(samples, slot), noise)
-            sweep(
+            separate(
                 layout, params, decoded, candidates, slot, rows, noise, samples.antennas, variation + visits
             )
     return visits

@@ -22,7 +22,9 @@ from ..._kernels.vectors import add, assign, dot, energy, rescale
 from ..sic.burst_model import BURST_RIDGE
 
 _NOISE_RIDGE = 2.8  # on w, in units of σ²(√M + √L)², the largest eigenvalue that noise gives
-_KNOWN_RIDGE = 3.0  # on b
+_KNOWN_RIDGE = (
+    3.0  # on b: the 1 that uncorrelated data give, raised since the pilots' weight pulls against it
+)
 
 
 class RowSpace(NamedTuple):
@@ -40,6 +42,11 @@ class RowSpace(NamedTuple):
     """(τ,): whether Y_r has a user on each pilot"""
     barred: np.ndarray
     """(soft, k + rank): for each soft burst, the unit weights on W that would draw on that burst itself"""
+
+
+@kernel
+def noise_ridge(noise: float, antennas: int, length: int) -> float:
+    return _NOISE_RIDGE * noise * (antennas**0.5 + length**0.5) ** 2
 
 
 @kernel
@@ -117,9 +124,7 @@ def row_space(
     for row in basis:
         rescale(row[:pilots], pilot_weight)
     rounding = 2e-6 * energy(basis[count:].reshape(-1)) + 1e-9 * energy(parts.reshape(-1)) + 1e-20
-    whitener = _whitener(
-        basis, count, pilots, _NOISE_RIDGE * noise * (antennas**0.5 + length**0.5) ** 2 + rounding
-    )
+    whitener = _whitener(basis, count, pilots, noise_ridge(noise, antennas, length) + rounding)
     blas.apply_lower(whitener, basis)
 
     adjoint, release = np.empty((length, size + count), np.complex64), np.empty((count, size), np.complex64)

@@ -1,13 +1,9 @@
-"""One sweep of the subspace receiver over one slot.
+"""One separation of a slot by the subspace receiver.
 
-A sweep factors the slot's row space, then alternates between pulling each candidate toward QPSK and
+It factors the slot's row space, then alternates between pulling each candidate toward QPSK and
 projecting it on that space. Each half passes on only what it added (as in expectation propagation),
 so that a candidate cannot feed on its own errors.
-
-The constants come from a random search on simulated slots of 8 to 200 antennas. None is critical.
 """
-
-from typing import NamedTuple
 
 import numpy as np
 
@@ -22,47 +18,15 @@ from ..sic.burst_model import known_bursts
 from ..sic.decoded import CARRIER, DEROTATION, DecodedPackets, attempt, next_round, record
 from .candidates import CLEAR_SINR, FREE, SEARCHING, SOFT, Candidates, rows_from, start_searching
 from .denoise import bayes_sharpness, blind_sinr, coarse_drift, normalise, phase_drift, soft_symbols
+from .params import SeparationParams, search_sharpness
 from .rowspace import RowSpace, project, row_space
 
-_SHARPENING = 0.7  # what a searching candidate's g gains for each unit of SINR
-_SEARCHING_EXTRINSIC = 0.975
+_SEARCHING_EXTRINSIC = 0.975  # the 2.5% of its echo that a candidate keeps damps it
 _KNOWN_EXTRINSIC = 0.3  # as a row of Q, a soft burst serves best close to its posterior mean
-_SEARCHING_TRUST, _TRUSTED_AGE = 0.25, 6
+_SEARCHING_TRUST, _TRUSTED_AGE = 0.25, 6  # a searching candidate is a quarter right after six iterations
 _DRIFT_SIGMAS = 4.0  # the evidence at which a candidate starts to follow a carrier offset
 _FEEDBACK = 0.35  # the weight, as a prior, of a code word that failed its CRC
 _HOPELESS_SINR = 3.0  # with no code, a CRC below this is a waste, and a chance for a false packet
-
-
-class SeparationParams(NamedTuple):
-    """How a sweep goes. Amplitudes are beside a burst's own, which is 1."""
-
-    iterations: int
-    starts: int
-    """Where few pilots are busy, each gets several candidates, up to this many in all."""
-    pilot_weight: float
-    init_amplitude: float
-    """The amplitude of a new candidate's random data, which breaks the tie between users on one pilot."""
-    sharpness: float
-    """g for a searching candidate with no SINR yet. Low, it seeks kurtosis, which splits a crowded pilot."""
-    data_gain: float
-    """The amplitude of a searching candidate's data, where the row space fills a quarter of the slot."""
-    gain_ramp: float
-    """The share by which that grows with each iteration."""
-    clear_data_gain: float
-    clear_trust: float
-    """How far a clear candidate is believed about its own part along the known bursts."""
-
-
-QUICK = SeparationParams(
-    iterations=6, starts=12, pilot_weight=7.0, init_amplitude=1.0, sharpness=0.5,
-    data_gain=0.7, gain_ramp=0.045, clear_data_gain=1.2, clear_trust=0.7,
-)  # fmt: skip
-"""For one sweep that takes what comes easily."""
-DEEP = SeparationParams(
-    iterations=5, starts=40, pilot_weight=3.0, init_amplitude=0.6, sharpness=1.1,
-    data_gain=0.55, gain_ramp=0.02, clear_data_gain=1.0, clear_trust=0.84,
-)  # fmt: skip
-"""For many sweeps, with candidates that live on from one to the next."""
 
 
 @kernel
@@ -105,7 +69,7 @@ def _next_data(
         _soft_data(layout, candidates, row, 1.0, out)
         rescale(out, 1.15)
         return params.clear_trust
-    _pull(layout, candidates, row, params.sharpness + _SHARPENING * min(sinr, 5.0), _SEARCHING_EXTRINSIC, out)
+    _pull(layout, candidates, row, search_sharpness(params, sinr), _SEARCHING_EXTRINSIC, out)
     if sinr > CLEAR_SINR:
         normalise(out, params.clear_data_gain)
         return params.clear_trust
@@ -181,7 +145,7 @@ def _harvest(
 
 
 @kernel
-def sweep(
+def separate(
     layout: Layout,
     params: SeparationParams,
     decoded: DecodedPackets,
@@ -192,7 +156,7 @@ def sweep(
     antennas: int,
     variation: int,
 ) -> None:
-    """Sweep a slot's `rows` from `compress`, and record what is found. `variation` varies the starts."""
+    """Separate a slot's `rows` from `compress`, and record what is found. `variation` varies the starts."""
     known, soft, pilots = decoded.known[slot], rows_from(candidates, SOFT), layout.pilots
     bursts, own = known_bursts(layout, decoded, slot, len(soft)), np.full(len(candidates.state), -1)
     for i, row in enumerate(soft):
