@@ -43,6 +43,7 @@ _AIRS: list[dict[str, Any]] = [
     {"users": 6, "user_offset": 1e-2},
     {"users": 6, "user_delay": 1},
 ]
+_PEELED = Scenario(replace(_SMALL, pilots=16), antennas=48, users=36)  # peeling is for large arrays alone
 
 
 def steps() -> Iterator[Step]:
@@ -67,6 +68,7 @@ def rehearse(link: Link, as_int16: bool = False) -> None:
             continue
         for receiver in RECEIVERS:
             _decode(samples, small, as_int16, receiver=receiver, diagnose=air["users"] < 10)
+    _decode(simulate(_PEELED).samples, _PEELED.link, as_int16)
 
 
 class _Quantiser(Block):

@@ -35,11 +35,12 @@ class SlotScheduler:
                 self._visited[slot] = self._decoded.known[slot]
                 if self._worth_a_visit(slot):
                     self._visits += 1
-                    self._filter(slot)
+                    received = load_slot(self._frame.samples, slot)
+                    filter_again(self._layout, self._decoded, slot, received, np.arange(self._layout.pilots))
         self._frame.survey()
 
     def run_quick(self) -> None:
-        """Pass quickly over the slots while that pays."""
+        """Peel the frame, and then pass quickly over the slots while that pays."""
         if visits := peel_frame(self._frame, PEELING, self._budget - self._visits):
             self._visits += visits
             self._frame.survey()
@@ -58,17 +59,16 @@ class SlotScheduler:
         frame.survey()
 
     def _joint_may_pay(self) -> bool:
-        frame = self._frame
-        return frame.undecoded_power().any() or (
-            not self._layout.code.transparent and frame.has_faint_users()
-        )
+        frame, layout = self._frame, self._layout
+        if layout.code.transparent and layout.replicas == 1:  # it would have nothing to combine
+            return False
+        if frame.samples.antennas > 2 * layout.length or frame.residual.damaged.all():  # its cost is M³
+            return False
+        return frame.undecoded_power().any() or (not layout.code.transparent and frame.has_faint_users())
 
     def _detect_jointly(self) -> bool:
-        frame, layout = self._frame, self._layout
-        if layout.code.transparent and layout.replicas == 1:
-            return False
-        if frame.samples.antennas > 2 * layout.length or frame.residual.damaged.all():
-            return False
+        """Say whether joint detection has thinned the crowd, so that quick passes may pay again."""
+        frame = self._frame
         detector = JointDetector(frame, JOINT, self._budget - self._visits)
         thinned = detector.run()
         self._visits += detector.visits
@@ -78,7 +78,7 @@ class SlotScheduler:
     def _quick_passes(self) -> bool:
         """Pass over the slots that have changed. Say whether that ended for want of any, not of yield."""
         frame, layout, decoded = self._frame, self._layout, self._decoded
-        # After the first pass it is factoring a slot that costs most, so each sweep should make more of it.
+        # After the first pass it is factoring a slot that costs most, so each visit should make more of it.
         later = QUICK._replace(
             iterations=2 * QUICK.iterations, starts=max(QUICK.starts, 3 * layout.pilots // 4)
         )
@@ -111,10 +111,6 @@ class SlotScheduler:
         return worth_a_visit(
             self._layout, self._decoded, self._frame.samples, self._frame.residual, slot, self._noise
         )
-
-    def _filter(self, slot: int) -> None:
-        received = load_slot(self._frame.samples, slot)
-        filter_again(self._layout, self._decoded, slot, received, np.arange(self._layout.pilots))
 
     def _search_deeply(self) -> None:
         if self.out_of_effort:

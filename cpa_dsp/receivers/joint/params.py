@@ -18,22 +18,22 @@ class JointParams(NamedTuple):
     """The SINR from which it is asked for them, over the least at which the code can work."""
     pairing_margin: float = 0.75
     """Two estimates are paired from this many standard deviations below the largest chance correlation."""
-    least_amplitude: float = 0.3
+    least_amplitude: float = 0.35
     """A replica that stays below this was paired by chance."""
     least_lone_amplitude: float = 0.6
     """Where users have replicas, a row that has lost its own and stays below this is dropped too."""
-    decode_from: float = 0.8
-    """The SINR from which a word is decoded, over the least at which the code can work."""
+    decode_from: float = 0.5
+    """The SINR from which a word is decoded, over the least at which the code can work; twice in a crowd."""
     lifetime: int = 10
     """Iterations after which the users that share a pilot are started afresh."""
     restarts: int = 3
     """Lifetimes with no packet, after which a slot is left."""
     perturbation: float = 0.5
     """The amplitude of the random data that set them apart."""
-    busy_sigmas: float = 2.5
+    busy_sigmas: float = 2.0
     """How far above the noise a pilot must stand to be searched."""
     list_size: int = 32
-    long_list_size: int = 128
+    long_list_size: int = 512
     """For the last iteration of a lifetime."""
 
 
