@@ -4,6 +4,8 @@ from cpa_dsp._lazy import lazy_attributes
 
 _HOMES = {
     "ArraySource": ".array_source",
+    "BurstRecorder": ".burst_recorder",
+    "BurstSink": ".burst_sink",
     "Conditioner": ".conditioner",
     "Demodulator": ".demodulator",
     "Diagnoser": ".diagnoser",
@@ -19,7 +21,10 @@ _HOMES = {
     "SigMFSource": ".sigmf_source",
     "Simulator": ".simulator",
     "Synchronizer": ".synchronizer",
+    "TimedSource": ".timed_source",
     "Tuner": ".tuner",
+    "UserNode": ".user_node",
+    "VirtualAir": ".virtual_air",
 }
 __all__ = list(_HOMES)
 __getattr__ = lazy_attributes(__name__, _HOMES)

@@ -14,7 +14,7 @@ ROWS = [
     "sweeps report analysis cluster diagnosis pipeline warmup",
     "runtime",
     "gnuradio recordings simulation",
-    "frontend receivers transmitter",
+    "frontend receivers transmitter node",
     "files score",
     "messages packets windows",
     "air",

@@ -17,6 +17,8 @@ _COMMANDS = {
     "decode": "Decode recordings or a live stream to JSON lines.",
     "simulate": "Write a simulated array recording, with its truth.",
     "transmit": "Write beacon and user waveforms for real radios.",
+    "follow": "Be a user: follow the beacon, and send bursts aligned with it.",
+    "air": "Rehearse beacon, users and array on loopback, with no radio.",
     "info": "Describe a recording and the health of its antennas.",
     "convert": "Turn any readable capture into one SigMF pair.",
     "replay": "Serve a recording on a socket, as GNU Radio would.",
