@@ -35,6 +35,7 @@ WARM_UP = 0.2  # the share of the run that the memory, processor and delay figur
 MOST_GROWTH = 0.1
 RATE_STEP = 1.06
 MOST_LONG_RUNS = 6
+MOST_DELAY = 1.0  # seconds; the buffer would hide for a minute that a small array is not followed
 
 
 def simulated(folder: str, kind: str, antennas: int, users: int) -> Path:
@@ -77,8 +78,10 @@ def flat_out(decoder: Decoder, capture: Path, seconds: float) -> float:
     return rate
 
 
-def holder(decoder: Decoder, capture: Path, seconds: float) -> Callable[[float], bool]:
-    """Return the test of whether a rate is kept up, with no loss."""
+def holder(
+    decoder: Decoder, capture: Path, seconds: float, most_delay: float = math.inf
+) -> Callable[[float], bool]:
+    """Return the test of whether a rate is kept up with no loss, and ends at most so many seconds behind."""
     expected = from_file(decoder, capture)
 
     def holds(rate: float) -> bool:
@@ -86,7 +89,9 @@ def holder(decoder: Decoder, capture: Path, seconds: float) -> Callable[[float],
         missing = lost(run, expected)
         sent = f"sent {run.rate() / 1e6:.2f} of {rate / 1e6:.2f} MS/s"
         click.echo(f"{capture.name}, {decoder.datatype}: {sent}, lost {missing} packets", err=True)
-        return not (missing or run.dropped or run.false) and run.rate() >= 0.99 * rate
+        if missing or run.dropped or run.false or run.rate() < 0.99 * rate:
+            return False
+        return run.done_at[last := max(run.done_at)] - run.sent_at[last] <= most_delay
 
     return holds
 
@@ -102,7 +107,8 @@ def highest_rate(decoder: Decoder, capture: Path, seconds: float) -> float:
         if now := holds(rate):
             best = rate
         if now != held:
-            break
+            return best
+    click.echo(f"warning: {MOST_LONG_RUNS} runs did not reach the limit; is the machine quiet?", err=True)
     return best
 
 
@@ -123,7 +129,7 @@ def find_array(make: Callable[[int], Path], first: int, rate: float, seconds: fl
         if (antennas := ARRAYS[place]) not in rates:
             capture = make(antennas)
             tests[antennas], rates[antennas] = (
-                holder(OURS, capture, seconds),
+                holder(OURS, capture, seconds, MOST_DELAY),
                 flat_out(OURS, capture, seconds),
             )
         return rates[antennas] * RATE_STEP >= rate

@@ -21,6 +21,7 @@ _NUMBERS = ("f32", "f64", "i16", "u16", "i32", "u32")
 _DATATYPES = ("ci8", "cu8", *(f"c{number}_{order}" for order in ("le", "be") for number in _NUMBERS))
 _USUAL_COUNTS = (2, 4, 8, 16, 32, 64)  # tried where the samples show no period
 _RELABELLED = ("SigMF", "raw", "GNU Radio")  # forms whose datatype is a label that can be wrong
+_MOST_ARCHIVE_BYTES = 64 << 20  # each reading may have to unpack all of it
 _SCANNED_VALUES = 1 << 21  # samples × antennas in which a signal is looked for
 _LOUD = 0.3  # RMS of I or Q over full scale. A radio that leaves room for peaks stays under 0.25
 _RANDOM_BITS = 0.55  # they give 0.58, and a wrong sign more
@@ -36,6 +37,8 @@ def fills_full_scale(samples: np.ndarray) -> bool:
 def suggest_layout(reopen: Reopen, stream: Stream, frame: int, front_ends: FrontEnds) -> Notice | None:
     """Return a warning that names the flags with which the capture decodes better, if there are any."""
     recording, results = reopen(), []
+    if recording.form == "SigMF archive" and recording.files[0].stat().st_size > _MOST_ARCHIVE_BYTES:
+        return None
     for options, other in _readings(reopen, recording):
         window = _first_frames(other, stream, frame)
         if window and (trial := Trial(front_ends, window)).is_promising and trial.score.packets:

@@ -6,6 +6,7 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
+from ..errors import InputError
 from ..messages import Samples, Slots, as_complex
 from ..receivers.receiver import Receiver
 from ..windows import join_windows
@@ -64,9 +65,12 @@ class Trial:
         self._link = window[0].stream.require_link()
 
     def _through(self, window: Window, conditioned: bool) -> list[Slots]:
-        front_end = self._front_ends(conditioned, self._link_rate)
-        with np.errstate(all="ignore"):  # misread samples take any value
-            return [slots for message in (*window, None) for slots in front_end(message)]
+        try:
+            front_end = self._front_ends(conditioned, self._link_rate)
+            with np.errstate(all="ignore"):  # misread samples take any value
+                return [slots for message in (*window, None) for slots in front_end(message)]
+        except InputError:  # a reading that the front end refuses is not the right one
+            return []
 
     @cached_property
     def slots(self) -> list[Slots]:

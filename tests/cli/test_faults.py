@@ -4,9 +4,8 @@ import json
 import re
 
 import pytest
-from click.testing import CliRunner
 
-from cpa_dsp.cli import main
+from tests.support.in_process import cpa_in_process
 
 DIAGNOSES = re.compile(r"warning: .*(swapped on|samples? (late|early)|; try --)")
 
@@ -19,9 +18,7 @@ def run(shared, monkeypatch, tmp_path):
     assert cases.keys() == CHECKS.keys()
 
     def run(command, case, *flags):
-        arguments = [command, *cases.get(case, [case]), *map(str, flags)]
-        result = CliRunner().invoke(main.cpa, arguments, catch_exceptions=False)
-        assert result.exit_code == 0, result.stderr
+        result = cpa_in_process(command, *cases.get(case, [case]), *flags)
         return result.stdout, result.stderr
 
     run.folder = tmp_path

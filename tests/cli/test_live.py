@@ -6,6 +6,7 @@ import signal
 import subprocess
 import sys
 import time
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
 from pathlib import Path
 from types import SimpleNamespace
@@ -17,12 +18,19 @@ import zmq
 from cpa_dsp.cli import main
 from cpa_dsp.errors import InputError
 from cpa_dsp.recordings import open_recording
+from tests.support.in_process import cpa_in_process
 from tests.support.live import free_address, message, peer
 
 ROOT = Path(__file__).parents[2]
 FRAME = 10 * 128
 FRAMES = 4
 RATE = 1e6
+
+
+@pytest.fixture(scope="module")
+def cpa():
+    """Only the far end of a stream, and what is to get a signal, needs a process of its own."""
+    return cpa_in_process
 
 
 @pytest.fixture(scope="module")
@@ -121,6 +129,25 @@ def test_the_example_flowgraphs_compile_and_the_file_one_runs(cpa, spawn, gnurad
     flags = ["--data-file", capture.data, "--samples-at", address, "--packets-at", f"ipc://{tmp_path}/none"]
     spawn(gnuradio_python, "-I", tmp_path / "file_sender.py", "--samp-rate", "20k", *flags)
     live = cpa("decode", address, "--like", capture.base, "--tags", "--frames", FRAMES)
+    assert packets(live.stdout) == packets(capture.lines)
+
+
+def test_gnu_radio_streams_16_bit_samples_as_a_usrp_gives_them(cpa, gnuradio, capture, tmp_path):
+    address, narrow = free_address(), tmp_path / "narrow"
+    cpa("convert", capture.base, narrow, "--datatype", "ci16_le")
+    gnuradio("send_sc16", path=f"{narrow}.sigmf-data", antennas=64, address=address)
+    live = cpa("decode", address, "--like", narrow, "--tags", "--datatype", "ci16_le", "--frames", FRAMES)
+    assert packets(live.stdout) == packets(capture.lines)
+    assert "warning" not in live.stderr
+
+
+def test_a_live_stream_is_diagnosed(cpa, capture):
+    address, samples = free_address(), capture.samples.copy()
+    samples[:, 5] = samples[:, 5].conj()
+    with peer(zmq.PUSH, bind=address) as sender, ThreadPoolExecutor() as pool:
+        pool.submit(sender.send, message(0, samples))
+        live = cpa("decode", address, "--like", capture.base, "--tags", "--frames", FRAMES)
+    assert "I and Q are swapped on antenna 5;" in live.stderr
     assert packets(live.stdout) == packets(capture.lines)
 
 

@@ -4,12 +4,11 @@ import json
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
-from click.testing import CliRunner
 
 from cpa_blocks import GnuRadioSink, SigMFSource
 from cpa_dsp import RecordingWriter, Scenario, Stream, open_recording, simulate
-from cpa_dsp.cli import main
 from tests.support.frames import SMALL
+from tests.support.in_process import cpa_in_process
 from tests.support.live import free_address
 
 FRAMES = 200
@@ -33,7 +32,7 @@ def decode_live(crowd, folder, frames, *flags):
     flags += ("--like", crowd, "--frame-log", folder / "frames", "-o", folder / "packets")
     with ThreadPoolExecutor() as pool:
         pool.submit(sink.run, (frame.replace(start=n * len(frame)) for n in range(frames)))
-        result = CliRunner().invoke(main.cpa, ["decode", address, *map(str, flags)], catch_exceptions=False)
+        result = cpa_in_process("decode", address, *flags)
     return [json.loads(line) for line in (folder / "frames").read_text().splitlines()], result.stderr
 
 

@@ -36,6 +36,19 @@ def send(graph, path, antennas, addresses, tags, overflow=None):
     sys.stdin.read()  # a sink that is destroyed drops its queue
 
 
+def send_sc16(graph, path, antennas, address):
+    """Stream a ci16 file as a radio's sc16 channels, through the blocks of usrp_array.grc."""
+    samples = np.fromfile(path, np.int16).reshape(-1, antennas, 2)
+    vectors = blocks.streams_to_vector(2 * gr.sizeof_short, antennas)
+    for antenna in range(antennas):
+        graph.connect(
+            blocks.vector_source_s(samples[:, antenna].ravel().tolist(), False, 2), (vectors, antenna)
+        )
+    graph.connect(vectors, zeromq.push_sink(gr.sizeof_short, 2 * antennas, address, 100, True))
+    graph.start()
+    sys.stdin.read()
+
+
 def receive_samples(graph, path, antennas, address, count):
     """Save `count` vectors, and print their tags."""
     sink = blocks.vector_sink_c(antennas)
