@@ -39,7 +39,7 @@ def decode_live(crowd, folder, frames, *flags):
 def test_the_effort_is_lowered_and_every_frame_is_accounted_for(crowd, tmp_path):
     frames, told = decode_live(crowd, tmp_path, FRAMES)
     lowered = sum(frame["effort"] < 100 for frame in frames)
-    assert frames[0]["effort"] == 100 and f"{lowered} frames decoded at a lowered effort" in told
+    assert lowered and f"{lowered} frames decoded at a lowered effort" in told
     assert len(frames) == FRAMES or f"{FRAMES - len(frames)} dropped frame" in told
 
 
