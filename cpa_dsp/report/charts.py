@@ -100,7 +100,7 @@ def _short_text(value: float) -> str:
     >>> _short_text(800), _short_text(2_500_000)
     ('800', '2.5M')
     """
-    power = sum(value >= step for step in (1e3, 1e6, 1e9))
+    power = sum(abs(value) >= step for step in (1e3, 1e6, 1e9))
     return _tick_text(value / 1000**power) + ("", "k", "M", "G")[power]
 
 

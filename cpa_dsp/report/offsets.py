@@ -9,6 +9,7 @@ from .charts import Axis, Chart
 
 MOST_POINTS = 2000
 MOST_LISTED = 24  # users; more are a crowd, and nobody trims their radios from a table
+_FEW_POINTS = 300  # which are drawn larger
 _LEAST_DELAY, _LEAST_CARRIER = 0.5, 2e-5  # that the axes reach, so that mere noise looks small
 
 
@@ -59,8 +60,9 @@ class OffsetSample:
             _about_zero(f"carrier offset ({unit})", carriers * scale, _LEAST_CARRIER * scale),
         )
         chart = Chart("Each packet's delay and carrier offset", *axes, height=350)
+        size = "symbols few" if len(self.points) <= _FEW_POINTS else "symbols"
         for style, chosen in (("later", self.points[:, 1] > 0), ("first", self.points[:, 1] == 0)):
-            chart.dots(f"symbols {style}", (delays + 1j * scale * carriers)[chosen].tolist())
+            chart.dots(f"{size} {style}", (delays + 1j * scale * carriers)[chosen].tolist())
         return chart
 
     def rows(self) -> list[UserRow]:
