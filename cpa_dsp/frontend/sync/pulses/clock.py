@@ -78,6 +78,8 @@ class SymbolClock:
         self.time = 0.0
         self.error = 0.0
         """The share by which a symbol takes more samples than it should."""
+        self.is_steady = False
+        """The last beacon came just when it was due, so the clock has not wandered."""
         self._skews, (self._period, rolloff) = skews, link.modem.pulse or (1, None)
         self._edges = BandEdges(rolloff, self._period) if rolloff else None
         self._covariance = np.diag([0.0, CLOCK_PRIOR**2])  # of the time in symbols, and of the error
@@ -100,10 +102,8 @@ class SymbolClock:
     def advance(self, symbols: int) -> None:
         self.time += self.samples_in(symbols)
         (time, shared), (_, error) = self._covariance.tolist()
-        later = shared + symbols * error
-        self._covariance = np.array(
-            [[time + symbols * (shared + later), later], [later, error + symbols * _CLOCK_WANDER**2]]
-        )
+        later, wander = shared + symbols * error, 0 if self.is_steady else symbols * _CLOCK_WANDER**2
+        self._covariance = np.array([[time + symbols * (shared + later), later], [later, error + wander]])
 
     def observe(self, window: np.ndarray, start: int, symbols: int, frequency: float) -> None:
         """Refine the time, the clock's error and the skews from the samples of the next `symbols`."""

@@ -14,6 +14,7 @@ from .skew import SkewEstimate
 
 _EVEN_ENERGY = 1.3
 _EARLY_LATE = 0.25  # symbols
+_PUNCTUAL = 0.01  # symbols
 _SETTLING_STEPS = 4  # of each frame, in which antennas that missed the beacon are matched to the rest
 _SETTLING_SYMBOLS = 1024
 
@@ -55,6 +56,7 @@ class PulseLock(Lock):
         self._clock.advance(samples // self._period)
 
     def examine(self, window: np.ndarray, candidate: int, expected: bool) -> Beacon | None:
+        self._clock.is_steady = False
         samples, test, count = standardised(window), self._test, len(self._test.template.core)
         delays, known = (self.skews, self.frequency * self._period) if expected else (0 * self.skews, None)
         if (offset := test.carrier(samples, self.margin, delays, known)) is None:
@@ -87,6 +89,7 @@ class PulseLock(Lock):
         if not middle > max(early, late):
             return None
         delay = 0 if self._modem.whole_samples else step * (late - early) / (4 * middle - 2 * (early + late))
+        self._clock.is_steady = abs(delay) < _PUNCTUAL * self._period
         turn = float(np.angle(np.vdot(halves[1, 0] * weights, halves[1, 1]))) / (np.pi * count)
         snr = float(np.sum(shares[1] / np.maximum(1 - shares[1], 1e-4)))
         variance = 4 / 3 * frequency_bound(count, snr)
