@@ -136,3 +136,12 @@ def test_a_link_of_agoras_size_decodes_and_holds_no_more_samples_as_it_goes_on()
         list(block.work(message.replace(data=data)))
         most.append(sum(reference() is not None for reference in alive))
     assert max(most[len(most) // 2 :]) <= max(most[: len(most) // 2]) + 1 < 12
+
+
+def test_a_long_run_of_unheard_beacons_is_counted_from_the_even_spacing():
+    capture, length = crowd(OFDM_BEACON, frames=11), OFDM_BEACON.frame_samples
+    for frame in range(4, 9):
+        capture.samples[frame * length :][:320] = 0
+    result = run(messages(capture.samples, OFDM_BEACON), Synchronizer())
+    assert result.packets() == sent(capture, [0, 1, 2, 3, 7, 8, 9, 10])
+    assert "5 before it could not be heard" in result.warnings[0].text

@@ -48,11 +48,7 @@ class FrameCounter:
                 frames = math.floor((spacing + self._slack(spacing)) / self._length)
             missed = min(max(frames - 1, 0), room)
             fits &= missed == frames - 1 and _CLOCK_TOLERANCE * spacing < self._length
-        elif (
-            fits
-            and 1 < frames <= RECOVERED_FRAMES + 1
-            and all(holds_signal(time - back * self._period) for back in range(1, frames))
-        ):
+        elif fits and self._were_sent(time, frames - 1, holds_signal):
             missed = frames - 1
         else:
             missed = 0
@@ -93,6 +89,14 @@ class FrameCounter:
     @property
     def _is_even(self) -> bool:
         return not self._spacings or max(self._spacings) - min(self._spacings) <= self._slack(self._length)
+
+    def _were_sent(self, time: float, count: int, holds_signal: Callable[[float], bool]) -> bool:
+        """Say whether the frames before `time` were sent, though unheard. Only the last few are kept."""
+        backs = range(1, min(count, RECOVERED_FRAMES) + 1)
+        signals = (holds_signal(time - back * self._period) for back in backs)
+        if count <= RECOVERED_FRAMES:
+            return count > 0 and all(signals)
+        return len(self._spacings) > 1 and any(signals)
 
     def _slack(self, samples: float) -> float:
         return min(self._least_slack + _CLOCK_TOLERANCE * samples, self._length / 4)
