@@ -25,6 +25,7 @@ class FrameCounter:
         self._length, self._reporter = link.frame_samples, reporter
         self._beacon_samples = link.modem.beacon_samples
         self._least_slack = link.modem.delay_unit + 2 + 2 * link.modem.spare
+        self._fewest = 4 if link.modem.spare else 2  # spacings that seldom agree within that by chance
         self._spacings: deque[float] = deque(maxlen=16)
         self._gap: tuple[int, int] | None = None
 
@@ -116,6 +117,6 @@ class FrameCounter:
         if spacing < self._length - slack:
             yield self._reporter.beacon_in_frame(self.number + 1, time, self._length - spacing)
             return
-        if len(self._spacings) > 1 and self._is_even and spacing < self._period - slack:
+        if len(self._spacings) >= self._fewest and self._is_even and spacing < self._period - slack:
             yield self._reporter.early_beacon(self.number + 1, time, self._period - spacing)
         self._spacings.append(spacing)
