@@ -2,7 +2,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint wheel-check speed
+.PHONY: demo test lint docs wheel-check speed
 
 demo: .venv/.installed
 	$(BIN)/cpa demo
@@ -15,6 +15,9 @@ lint: .venv/.installed-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy cpa_dsp blocks
+
+docs: .venv/.installed-dev
+	NO_MKDOCS_2_WARNING=1 $(BIN)/mkdocs build
 
 wheel-check: .venv/.installed-dev
 	.ci/check-wheel $(BIN)/python
