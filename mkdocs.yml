@@ -19,6 +19,7 @@ plugins:
       handlers:
         python:
           options:
+            extensions: [docs/_site/doctests.py]
             heading_level: 2
             members_order: source
             separate_signature: true
