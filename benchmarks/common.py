@@ -13,6 +13,7 @@ from pathlib import Path
 from typing import NamedTuple, TypeVar
 
 import numpy as np
+from release import CPA
 from threadpoolctl import threadpool_limits
 
 from cpa_dsp import Link, Scenario
@@ -23,6 +24,7 @@ from cpa_dsp.simulation.recording import write_simulation
 SETUP_A = Scenario(Link(slots=40, slot_length=256, pilots=32, replicas=2), antennas=64)
 SETUP_C = Scenario(Link(slots=11, slot_length=512, pilots=128, replicas=2), antennas=400, users=1000)
 LIGHT = replace(SETUP_A, link=replace(SETUP_A.link, pilots=16), users=60)
+OFDM_KEYS = {"waveform": "ofdm", "slot_width": 4, "slots": 24, "beacon_length": 192}
 # So crowded that it loads every kernel, and so small that decoding it takes no time.
 TINY = Scenario(Link(slots=4, slot_length=64, pilots=4, replicas=2), antennas=16, users=14)
 
@@ -79,14 +81,17 @@ class Run(NamedTuple):
     """For each frame after the first: from the first line written to the last."""
     peak_mib: float
     packets: int
+    cpu_seconds: float
+    """With start-up."""
 
 
-def run_decode(base: Path, receiver: str = "subspace", repeats: int = 3) -> Run:
+def run_decode(base: Path, receiver: str = "subspace", repeats: int = 3, cpa: list[str] = CPA) -> Run:
     """Return the medians of whole runs of `cpa decode`."""
-    command = [sys.executable, "-m", "cpa_dsp", "decode", str(base), "--receiver", receiver]
+    command = [*cpa, "decode", str(base), "--receiver", receiver]
     output = base.with_suffix(".out")
 
-    def once() -> tuple[float, float]:
+    def once() -> tuple[float, float, float]:
+        before = sum(os.times()[2:4])
         with output.open("wb") as lines:
             process = subprocess.Popen(command, stdout=lines, stderr=subprocess.DEVNULL)
             while not (first := output.stat()).st_size and process.poll() is None:
@@ -95,10 +100,12 @@ def run_decode(base: Path, receiver: str = "subspace", repeats: int = 3) -> Run:
         if process.returncode:
             raise SystemExit(f"{' '.join(command)} failed")
         content, seconds = output.read_bytes(), output.stat().st_mtime - first.st_mtime
-        return seconds / max(_last_frame(content) - _last_frame(content[: first.st_size]), 1), peak
+        frames = max(_last_frame(content) - _last_frame(content[: first.st_size]), 1)
+        return seconds / frames, peak, sum(os.times()[2:4]) - before
 
     runs = [(elapsed, *rest) for elapsed, rest in (undisturbed(once) for _ in range(repeats))]
-    return Run(*np.median(runs, axis=0), output.read_bytes().count(b"\n"))
+    *medians, cpu_seconds = np.median(runs, axis=0)
+    return Run(*medians, output.read_bytes().count(b"\n"), cpu_seconds)
 
 
 def _last_frame(lines: bytes) -> int:

@@ -15,6 +15,7 @@ from typing import NamedTuple
 import click
 import numpy as np
 from common import LIGHT, SETUP_A, SETUP_C, TINY, hardware, record, run_decode, seconds, undisturbed
+from limits import Machine
 from peers import plain_subspace, products_only
 from speed_front_end import front_end_rates
 from speed_viterbi import viterbi_rates
@@ -42,29 +43,13 @@ class Row(NamedTuple):
 class Bench:
     def __init__(self, folder: Path) -> None:
         self.folder, tiny = folder, record(folder, TINY)
-        square = np.ones((2048, 2048), np.complex64)
-        self.peak = 8 * 2048**3 / seconds(lambda: square @ square)
+        self.machine = Machine()
         self._start_up = run_decode(tiny, repeats=5).seconds
 
     def decode_crowd(self, base: Path) -> tuple[float, int]:
         """Return the seconds and the packets of a run whose first frames take too long to leave out."""
         run = run_decode(base, repeats=1)
         return run.seconds - self._start_up, run.packets
-
-    def share_of_peak(self, flops_a_second: float) -> str:
-        return f"{flops_a_second / (self.peak * (os.cpu_count() or 1)):.0%} of peak"
-
-
-def _first_pass_flops(scenario: Scenario) -> float:
-    """Of the two matrix products, for each sample."""
-    return 8 * scenario.antennas * scenario.link.pilots
-
-
-def _least_flops(scenario: Scenario) -> float:
-    """Of a frame's first pass, and of factoring each slot once and projecting its users once."""
-    link, antennas = scenario.link, scenario.antennas
-    users = scenario.users * (link.replicas or 0) / link.slots
-    return link.frame_samples * (_first_pass_flops(scenario) + 8 * antennas**2 + 16 * antennas * users)
 
 
 def light(bench: Bench) -> Iterator[Row]:
@@ -86,23 +71,21 @@ def light(bench: Bench) -> Iterator[Row]:
     times, packets = [], {}
     for _ in range(_ROUNDS):
         peer = seconds(lambda: [products_only(link, slots) for slots in in_memory * _PEER_LAPS], 1)
-        loop = seconds(lambda: [paper.decode(slots) for slots in frames()], 1)
         runs = {name: run_decode(base, name, 1) for name in ("paper", "subspace")}
         packets = {
             name: f"{run.packets:,} of {scenario.frames * scenario.users:,} packets"
             for name, run in runs.items()
         }
         whole = (run.frame_seconds * scenario.frames for run in runs.values())
-        times.append((peer, loop, seconds(in_threads, 1), *whole))
-    peer, loop, threads, ours, default = samples / np.median(times, axis=0) / 1e6
+        times.append((peer, seconds(in_threads, 1), *whole))
+    peer, threads, ours, default = samples / np.median(times, axis=0) / 1e6
     notes = {
-        name: f"{packets[name]}; {bench.share_of_peak(rate * 1e6 * _first_pass_flops(scenario))}"
+        name: f"{packets[name]}; {bench.machine.share(scenario, link.frame_samples / rate / 1e6)}"
         for name, rate in (("paper", ours), ("subspace", default))
     }
     yield Row("`paper`, light load / NumPy's two products", ours, peer, "MS/s", 1.5, notes["paper"])
     yield Row("`subspace`, light load / our `paper`", default, ours, "MS/s", 0.5, notes["subspace"])
-    ceiling = f"that loop in plain threads, with no graph: {threads / loop:.2f}×"
-    yield Row("the graph / its kernels in a loop on one core", ours, loop, "MS/s", 1.6, ceiling)
+    yield Row("the graph / its kernels in plain threads", ours, threads, "MS/s", 0.9, notes["paper"])
 
 
 def _crowd(bench: Bench, name: str, scenario: Scenario, peer_frames: int) -> Row:
@@ -116,7 +99,7 @@ def _crowd(bench: Bench, name: str, scenario: Scenario, peer_frames: int) -> Row
     note = (
         f"{packets:,.0f} of {scenario.frames * scenario.users:,} packets "
         f"(the peer {sum(counts):,} of {peer_frames * scenario.users:,}); "
-        f"{bench.share_of_peak(scenario.frames * _least_flops(scenario) / elapsed)}"
+        f"{bench.machine.share(scenario, elapsed / scenario.frames, separating=True)}"
     )
     return Row(
         f"`subspace`, {name} / plain NumPy", packets / elapsed, sum(counts) / spent, "packets/s", 20, note
@@ -156,7 +139,7 @@ def main(cases: tuple[str, ...]) -> None:
     keep_memory()  # as `cpa decode` does
     with TemporaryDirectory() as folder:
         bench = Bench(Path(folder))
-        print(f"{hardware()}; matrix-product peak {bench.peak / 1e9:.0f} GFLOP/s a core\n")
+        print(f"{hardware()}; {bench.machine}\n")
         print("| case / peer | ours | peer | ratio | target | notes |\n" + "|---" * 6 + "|")
         for name in cases or _CASES:
             for row in _CASES[name](bench):
