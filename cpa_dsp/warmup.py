@@ -14,9 +14,15 @@ from .air.link import Link
 from .errors import InputError
 from .messages import Samples
 from .pipeline import decode_graph
+from .receivers.first_pass import as_words, load_slot
+from .receivers.layout import layout_of
+from .receivers.residual.frame import Frame
+from .receivers.scheduler import SlotScheduler
 from .receivers.settings import RECEIVERS
+from .receivers.sic.decoded import no_packets
+from .receivers.sic.payload import filter_again
 from .runtime.block import Block, Output
-from .simulation import Scenario, simulate
+from .simulation import Scenario, simulate, simulate_frame
 
 Step = tuple[str, Callable[[], None]]
 
@@ -69,6 +75,19 @@ def rehearse(link: Link, as_int16: bool = False) -> None:
         for receiver in RECEIVERS:
             _decode(samples, small, as_int16, receiver=receiver, diagnose=air["users"] < 10)
     _decode(simulate(_PEELED).samples, _PEELED.link, as_int16)
+
+
+def rehearse_frame() -> None:
+    """Go straight to the kernels that work on whole frames, which a decode needs last."""
+    link, antennas, layout = _PEELED.link, _PEELED.antennas, layout_of(_PEELED.link)
+
+    def frame_of(slots: np.ndarray) -> Frame:
+        power, damaged = np.ones((link.slots, link.pilots)), np.zeros(link.slots, np.bool_)
+        return Frame(layout, no_packets(layout, antennas, True), *as_words(link, slots), power, damaged)
+
+    empty = frame_of(np.zeros((link.slots, link.slot_length, antennas), np.complex64))
+    SlotScheduler(frame_of(simulate_frame(_PEELED).slots), effort=2).run_quick()
+    filter_again(layout, empty.decoded, 0, load_slot(empty.samples, 0), np.arange(link.pilots))
 
 
 class _Quantiser(Block):

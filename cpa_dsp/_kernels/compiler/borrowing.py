@@ -8,7 +8,8 @@ Leaving their counts out shrinks the code that LLVM must optimise, and threads d
 from collections import defaultdict
 from typing import Any
 
-from numba.core import ir, lowering, types
+from numba import types
+from numba.core import ir, lowering
 from numba.core.compiler_machinery import register_pass
 from numba.core.typed_passes import NativeLowering
 
@@ -70,7 +71,8 @@ class _BorrowingLower(lowering.Lower):
     def lower_assign(self, kind: Any, assignment: Any) -> Any:
         if assignment.target.name not in self._borrowed:
             return super().lower_assign(kind, assignment)
-        runtime, skipped = self.context.nrt, []
+        runtime = self.context.nrt
+        skipped: list[Any] = []
         incref = runtime.incref
 
         def skip(builder: Any, of_kind: Any, value: Any) -> None:

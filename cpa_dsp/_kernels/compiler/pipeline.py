@@ -10,7 +10,8 @@ from functools import cached_property
 from typing import Any
 
 from llvmlite import binding
-from numba.core import codegen, compiler, registry, types
+from numba import types
+from numba.core import codegen, compiler, registry
 from numba.core.compiler_lock import global_compiler_lock
 from numba.core.typed_passes import NativeLowering
 

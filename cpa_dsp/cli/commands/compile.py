@@ -7,6 +7,7 @@ import click
 from ..._kernels.plain import PLAIN
 from ...errors import InputError
 from ...warmup import steps
+from ..compile_ahead import compiling_ahead
 from ..console.progress import Progress
 from ..console.terminal import say
 
@@ -19,7 +20,7 @@ def command() -> None:
             "the plain kernels are not cached; unset CPA_PLAIN_KERNELS, or see the warning above"
         )
     began, todo = monotonic(), list(steps())
-    with Progress(log_seconds=0) as progress:
+    with compiling_ahead(everything=True), Progress(log_seconds=0) as progress:
         for done, (name, step) in enumerate(todo):
             progress.show(f"compiling {name}", done / len(todo))
             step()

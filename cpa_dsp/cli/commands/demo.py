@@ -8,8 +8,9 @@ from ...pipeline import decode_graph
 from ...receivers.settings import RECEIVERS
 from ...score import Score
 from ...simulation import Capture, Scenario, simulate
+from ..compile_ahead import compiling_ahead
 from ..console.summary import counted
-from ..console.terminal import announce_compiling
+from ..console.terminal import announce_compiling, has_compiled, say
 from ..options.link import link_options, link_with_defaults
 from ..running import run_graph
 
@@ -27,8 +28,9 @@ def command(link_keys: dict[str, Any], link_file: object, **crowd: Any) -> None:
     """Simulate a crowd, and decode the very same samples with each of the three receivers."""
     announce_compiling()
     scenario = Scenario(link_with_defaults(link_keys), **crowd)
-    link, capture = scenario.link, simulate(scenario)
-    rows = [_row(capture, receiver, scenario.frames) for receiver in RECEIVERS]
+    with compiling_ahead():
+        link, capture = scenario.link, simulate(scenario)
+        rows = [_row(capture, receiver, scenario.frames) for receiver in RECEIVERS]
     click.echo(
         f"{counted(scenario.users, 'user')} a frame, {counted(scenario.antennas, 'antenna')}, "
         f"{scenario.snr_db:g} dB; {counted(scenario.frames, 'frame')} of {counted(link.slots, 'slot')} "
@@ -39,6 +41,8 @@ def command(link_keys: dict[str, Any], link_file: object, **crowd: Any) -> None:
 
 
 def _row(capture: Capture, receiver: str, frames: int) -> str:
+    if has_compiled():
+        say(f"receiver {RECEIVERS.index(receiver) + 1} of {len(RECEIVERS)}: {receiver}")
     score = Score(capture.truth)
     graph = decode_graph(capture.samples, capture.link, receiver=receiver)
     outcome = run_graph(graph, taps={"canceller": score.add}, unsaid={"undecoded_energy"})

@@ -9,7 +9,7 @@ from ...runtime.compiling import COMPILING
 from ...runtime.outcome import BlockStats, Outcome
 from .progress import Progress, share_text
 from .summary import counted, rate_text
-from .terminal import say, say_compiling
+from .terminal import draw, is_compiling, say, say_compiling
 
 SHOWN_AT_ONCE = 10
 """Notices of one topic that are shown before the rest are thinned out."""
@@ -52,6 +52,8 @@ class RunProgress(Progress):
         self._recent: deque[Outcome] = deque()
 
     def show_outcome(self, now: Outcome) -> None:
+        if is_compiling():  # nothing else moves meanwhile
+            return draw("")
         if not now.source.messages:
             return
         self._recent.append(now)
