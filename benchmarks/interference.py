@@ -103,10 +103,10 @@ def speed() -> None:
     """Decode the light load from a ci16_le file, by turns with suppression off and on."""
     rrc, ofdm = replace(RRC, slots=40, pilots=16), replace(OFDM, slot_width=4, pilots=16)
     cases = {
-        "`rrc`": Scenario(rrc, 64, 60, frames=200),
-        "`ofdm`": Scenario(ofdm, 64, 36, frames=400),
+        "`rrc`": Scenario(rrc, 64, 60, frames=100),
+        "`ofdm`": Scenario(ofdm, 64, 36, frames=200),
         "`symbol`, no beacon": Scenario(
-            replace(PLAIN, slots=40, pilots=16, beacon_length=0), 64, 60, frames=400
+            replace(PLAIN, slots=40, pilots=16, beacon_length=0), 64, 60, frames=200
         ),
     }
     print("| clean capture | CPU s, off | CPU s, on | speed kept |\n|---|---|---|---|")

@@ -15,6 +15,7 @@ _QPSK_KURTOSIS, _GAUSSIAN_KURTOSIS, _SPIKY_KURTOSIS = 1.6, 2.0, 2.7  # E|x|⁴/(
 _SINUSOID = 0.6  # the coherence of a tone's second difference in phase, 6 dB above its background
 _FEWEST_SAMPLES = 192  # independent ones; from fewer, separation can make any shape
 _LASTING = 2000  # independent samples, where slots are longer than a third of that
+_TILE = 1.9  # a user's symbol rates; the prefix and the sidelobes make a tile about 1.4 wide
 _REPLICA = 0.1  # the correlation of a user with itself a whole number of slots later
 _ECHO = 0.15  # the share of a signal that another must explain, beyond chance
 
@@ -76,9 +77,9 @@ class Signal:
         return bool(self._powers.sum() ** 2 * self.bandwidth < _CELL * (self._powers @ self._powers))
 
     @property
-    def is_qpsk(self) -> bool:
-        """Its envelope is as even as one user's."""
-        return self._kurtosis < _QPSK_KURTOSIS
+    def is_like_one_user(self) -> bool:
+        """Its envelope is as even as that of QPSK, or it is as narrow as one OFDM tile."""
+        return self._is_tile or self._kurtosis < _QPSK_KURTOSIS
 
     def power_when_on(self, power: float, total: np.ndarray) -> float:
         """Return its power while on, given its mean, less the rise of the rest of `total` (n,) meanwhile."""
@@ -137,11 +138,14 @@ class Signal:
         Users make pulses at the edges of their slots, and by sending the same data in several tiles at once.
         """
         samples = self._settled.size * self.bandwidth
-        is_tile = self._scales.fft_size and self.bandwidth * self._scales.symbol < 1.9
-        if is_tile or samples < _FEWEST_SAMPLES or self._kurtosis > _SPIKY_KURTOSIS:
+        if self._is_tile or samples < _FEWEST_SAMPLES or self._kurtosis > _SPIKY_KURTOSIS:
             return False
         period = self._scales.period
         return not self._repeats(slice(period, len(self._samples), period), _REPLICA)
+
+    @property
+    def _is_tile(self) -> bool:
+        return bool(self._scales.fft_size) and self.bandwidth * self._scales.symbol < _TILE
 
     @property
     def _is_gaussian(self) -> bool:

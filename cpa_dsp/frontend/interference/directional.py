@@ -128,11 +128,12 @@ def _interferers(senders: list[_Sender], block: np.ndarray, background: float) -
     strong = [
         one
         for one in strong
-        if not one.signal.is_qpsk and one.signal.power_when_on(one.power, total) > _CLEAR_GAP * background
+        if not one.signal.is_like_one_user
+        and one.signal.power_when_on(one.power, total) > _CLEAR_GAP * background
     ]
     steady = [one for one in strong if one.signal.is_lasting_noise and _is_shared(one.paths[0], block)]
     is_crowd = len(steady) > _MOST_STEADY or not all(sender.signal.is_level for sender in steady)
-    return sure if is_crowd else sure + steady, bool(strong)
+    return sure if is_crowd else sure + steady, any(one.power > _CLEAR_GAP * background for one in strong)
 
 
 def _is_shared(direction: np.ndarray, block: np.ndarray) -> bool:

@@ -79,7 +79,11 @@ def _fit_envelope(terms: np.ndarray, floor: np.ndarray, lead: int) -> tuple[np.n
     envelope = weights @ terms
     energies = np.abs(envelope) ** 2
     noise = energies[_TERMS:].mean()
-    if not noise < 2 * (np.abs(weights) ** 2 @ floor) or energies[:_TERMS].max() < _SIGNIFICANT * noise:
+    # A user near the line is coherent across the antennas, so the beam may gather more than the floors say.
+    if (
+        not noise < _SIGNIFICANT * (np.abs(weights) ** 2 @ floor)
+        or energies[:_TERMS].max() < _SIGNIFICANT * noise
+    ):
         return None
     order = np.flatnonzero(energies[:_TERMS] > _SIGNIFICANT * noise).max(initial=0) + 2
     envelope[max(order, _FEWEST_TERMS) :] = 0

@@ -8,6 +8,7 @@ import numpy as np
 
 from ...messages import Notice, Stream, as_complex
 from ..buffer import SampleBuffer
+from .notch import Tone
 from .nulls import Nulls, null_basis, project_out
 from .scales import LinkScales
 from .survey import Survey, refit_tones, survey, without_tones
@@ -18,7 +19,7 @@ from .trigger import Trigger
 _FIRST_ROUTINE, _ROUTINE = 128, 1024  # blocks between surveys that the trigger has not called for
 _CREDIT, _CREDIT_BLOCKS = 3, 512  # surveys that it may call for in vain, and the blocks that earn another
 _TRIGGER_VALUES, _MOST_TRIGGER_BLOCKS = 1 << 21, 8  # samples × antennas between its looks, in a long stream
-_RESURVEY = 8  # while cleaning: each of the first so many blocks is surveyed, and then one in so many
+_MOST_RESURVEY_BLOCKS = 32  # between surveys while cleaning; at first, every block has one
 _PATIENCE = 8  # surveys with no interferer, after which the stream passes untouched again
 _LEAST_HOLD = 8192  # samples at the opening, in doubt, where a frame is shorter
 _FEWEST_LAGS = 8  # in a block that is worth a look
@@ -77,7 +78,8 @@ class Suppressor:
     def _enter(self, state: _State) -> None:
         self._state, self._step, self._trigger = state, self._block, Trigger(self._antennas, self._scales.lag)
         self._blocks = self._empty_surveys = 0
-        self._routine, self._credit, self._has_tones = _FIRST_ROUTINE, float(_CREDIT), False
+        self._routine, self._credit = _FIRST_ROUTINE, float(_CREDIT)
+        self._tones: list[Tone] = []
 
     def _end_run(self) -> Iterator[Cleaned | Notice]:
         """Let go of all that is held, at a gap or at the end."""
@@ -143,11 +145,13 @@ class Suppressor:
         start, self._sent = self._sent, stop
         raw = data = self._buffer.read(start, stop)
         if (first := self._block_start(stop)) is not None:
-            is_due = self._blocks < _RESURVEY or self._blocks % _RESURVEY == 0 or stop - start < self._block
+            spacing = min(1 << (self._blocks // 8).bit_length(), _MOST_RESURVEY_BLOCKS)
+            is_due = self._blocks % spacing == 0 or stop - start < self._block
             self._blocks += 1
-            if self._has_tones and not is_due:
+            if self._tones and not is_due:
                 block = as_complex(raw)
-                data = without_tones(block, refit_tones(block, self._scales, self._nulls.directions))
+                tones = refit_tones(block, self._scales, self._tones, self._nulls.directions)
+                data, is_due = without_tones(block, tones), len(tones) < len(self._tones)
             if is_due or self._trigger.fires(self._trigger_rows(data)):
                 found = self._survey(first, stop)
                 yield from self._note(found, start, stop)
@@ -160,7 +164,7 @@ class Suppressor:
             self._enter(_State.PASSING)
 
     def _note(self, found: Survey, start: int, stop: int) -> Iterator[Notice]:
-        self._has_tones = bool(found.tones)
+        self._tones = found.tones
         self._empty_surveys = 0 if found.detections else self._empty_surveys + 1
         self._nulls.update(found.detections, found.background)
         return self._tracks.add(found, start, stop)

@@ -50,10 +50,12 @@ def survey(samples: np.ndarray, scales: LinkScales) -> Survey:
     return Survey(detections, _scaled(tones, gains), background, is_in_doubt or lines is not None)
 
 
-def refit_tones(samples: np.ndarray, scales: LinkScales, directions: np.ndarray | None) -> list[Tone]:
-    """Return the tones of samples (n, M), given the `directions` (k, M) to be nulled, without a survey."""
+def refit_tones(
+    samples: np.ndarray, scales: LinkScales, known: list[Tone], directions: np.ndarray | None
+) -> list[Tone]:
+    """Return the tones of samples (n, M) without a survey, given the last one's, and the nulls (k, M)."""
     block, gains = standardised(samples)
-    tones = _find_tones(block, scales)
+    tones = _find_tones(block, scales) if directions is None or _spurs(known) else []
     if directions is not None:
         directions = directions * np.divide(1, gains, where=gains > 0, out=0 * gains)
         levels = background_levels(block - sum_of(tones) if tones else block)
@@ -67,15 +69,18 @@ def _beside_nulls(
     """Return the tones of `block` (M, n) as they are behind the nulls, and what is left without either.
 
     A wideband interferer hides weak tones, and spoils the fit of strong ones. Spurs keep their first fit,
-    since a null would spread each over the whole array.
+    since a null would spread each over the whole array; and so does a tone that is not found again.
     """
-    spurs = [tone for tone in tones if np.count_nonzero(tone.gains) == 1]
-    rest = (block - sum_of(spurs) if spurs else block) * (1 / levels)[:, None]
+    spurs = _spurs(tones)
     basis = null_basis(directions, 1 / levels)
-    rest -= basis.T @ (basis.conj() @ rest)
-    if shared := _find_tones(rest, scales):
-        rest -= sum_of(shared)
-    return spurs + _scaled(shared, levels), rest * levels[:, None]
+
+    def behind_nulls(subtracted: list[Tone]) -> np.ndarray:
+        rest = (block - sum_of(subtracted) if subtracted else block) * (1 / levels)[:, None]
+        return rest - basis.T @ (basis.conj() @ rest)
+
+    shared = _scaled(_find_tones(behind_nulls(spurs), scales), levels)
+    kept = [tone for tone in tones if _spurs([tone]) or not any(_coincide(tone, new) for new in shared)]
+    return kept + shared, behind_nulls(kept + shared) * levels[:, None]
 
 
 def without_tones(samples: np.ndarray, tones: list[Tone]) -> np.ndarray:
@@ -96,13 +101,21 @@ def _merged(tones: list[Tone]) -> list[Tone]:
     merged: list[Tone] = []
     for tone in tones:
         for place, old in enumerate(merged):
-            if abs(tone.frequency - old.frequency) * len(tone.signal) < LINE_WIDTH:
+            if _coincide(tone, old):
                 overlap = np.vdot(old.signal, tone.signal) / len(tone.signal)
                 merged[place] = old._replace(gains=old.gains + overlap * tone.gains)
                 break
         else:
             merged.append(tone)
     return merged
+
+
+def _coincide(one: Tone, other: Tone) -> bool:
+    return abs(one.frequency - other.frequency) * len(one.signal) < LINE_WIDTH
+
+
+def _spurs(tones: list[Tone]) -> list[Tone]:
+    return [tone for tone in tones if np.count_nonzero(tone.gains) == 1]
 
 
 def _scaled(tones: list[Tone], gains: np.ndarray) -> list[Tone]:

@@ -175,3 +175,27 @@ def test_an_oversampled_capture_is_judged_at_the_links_rate():
     wide = replace(SHAPED, slots=4, samples_per_symbol=64)
     samples = simulate(Scenario(wide, 4, 2, 30, fixed_channels=True)).samples
     assert totals(condition(samples, replace(wide, samples_per_symbol=2), link_rate=1e6 / 32).notices) == []
+
+
+@pytest.mark.parametrize("duty, band", [(1 / 3, 1), (1, 0.5)])
+def test_the_echoes_of_an_interferer_are_nulled_with_it(duty, band):
+    capture = crowd(antennas=32)
+    decoded = decode(capture.samples + bursts(capture.samples.shape, 30, 100, duty, band, paths=4), SHAPED)
+    assert identities(decoded) == identities(capture.truth)
+    assert [details["kind"] for details in totals(decoded.notices)] == ["wideband"]
+
+
+def test_a_long_stream_stays_clean_between_surveys():
+    clean = np.tile(crowd(antennas=8, users=15, frames=6).samples, (6, 1))
+    extra = tone(clean.shape, 27, drift=0.002) + bursts(clean.shape, 30) + spurs(clean.shape, 27, [3])
+    extra[150_000:] += bursts(clean.shape, 25, seed=9)[150_000:]
+    cleaned = condition(clean + extra).column("iq")
+    blocks = (np.var(side[: 25 * 8192].reshape(25, -1), axis=1) for side in (cleaned, clean))
+    assert (next(blocks) < 1.1 * next(blocks)).all()
+
+
+def test_a_tone_among_a_few_strong_ofdm_users_is_removed_from_every_block():
+    link = replace(OFDM, slots=24, slot_length=256)
+    clean = Scenario(link, 16, 30, frames=12, delay_spread=1, user_delay=3, user_offset=0.0045, near_far_db=6)
+    samples = simulate(replace(clean, tone_db=20, tone_frequency=0.1, wideband_db=20)).samples
+    assert max(np.var(message.iq) for message in condition(samples, link).messages) < 4
