@@ -45,6 +45,8 @@ class Alignment:
             antennas = np.flatnonzero(self.delays == delay).tolist()
             amount = f"{abs(delay)} sample{'s' * (abs(delay) > 1)} {'late' if delay > 0 else 'early'}"
             parts.append(f"{_named(antennas)} {'are' if antennas[1:] else 'is'} {amount}")
+        if len(parts) == 1 and 2 * len(antennas) == len(self.delays):
+            parts[0] += f" (or the others are as much {'early' if delay > 0 else 'late'})"
         if len(parts) > _LISTED:
             parts[_LISTED:] = [f"others are up to {np.abs(self.delays).max()} samples late or early"]
         return "against the others, " + "; ".join(parts)

@@ -12,26 +12,32 @@ _STRONG = 3 * SIGNIFICANT  # where the others match this well, an antenna that d
 _ECHO = 0.15  # an antenna with this much of its peak at the others' lag has an echo, and is not late
 _SHARP = 0.05
 _LONGEST_GROUP_DELAY = 8  # samples by which a room may move one antenna's broad peak
+_FEWEST_FOR_GROUPS = 7  # antennas, whose routine skews fall on just two lags once in 200 arrays
 _MOST_REFERENCES = 16
 
 
 class ArraySurvey:
     """Each antenna's lag against one of them, the anchor, searched over ±`reach` samples.
 
-    Lags within ±`tolerance` of a common one are left to the synchronizer. A healthy array costs one short
-    correlation with the anchor; only the antennas that fail it are searched in full.
+    Lags within ±`tolerance` of a common one are left to the synchronizer. If `quick`, a healthy array costs
+    one short correlation with the anchor, and only the antennas that fail it are searched in full.
     """
 
-    def __init__(self, correlator: Correlator, live: np.ndarray, reach: int, tolerance: int) -> None:
+    def __init__(
+        self, correlator: Correlator, live: np.ndarray, reach: int, tolerance: int, *, quick: bool
+    ) -> None:
         """`live` is (M,) bool: the antennas that give anything."""
         self._correlator, self._live, self._tolerance = correlator, live, tolerance
         self._quick_reach = 4 * correlator.width
         self._reach = max(reach, self._quick_reach)
         antennas = np.flatnonzero(live)
         for anchor in antennas[[len(antennas) // 3, -1]].tolist():  # the first may hear nothing
-            self._match_with(anchor, antennas[antennas != anchor])
+            self._match_with(anchor, antennas[antennas != anchor], quick)
             if self._matched.sum() > 1:
                 break
+        lags = self._lags[self._matched]
+        if len(lags) >= _FEWEST_FOR_GROUPS and len(set(lags)) == 2 and np.ptp(lags) > tolerance:
+            self._tolerance = 0  # two groups are two radios, one of which started late
         reference = self._references()[0]
         doubtful = np.flatnonzero(live & (~self._matched | self._deviating(reference)))
         if self._matched.sum() > 1 and len(doubtful):
@@ -86,13 +92,18 @@ class ArraySurvey:
     def _matched(self) -> np.ndarray:
         return self._significance > SIGNIFICANT
 
-    def _match_with(self, anchor: int, others: np.ndarray) -> None:
+    def _match_with(self, anchor: int, others: np.ndarray, quick: bool) -> None:
         count = len(self._live)
         self._lags, self._swapped = np.zeros(count, int), np.zeros(count, bool)
         self._significance = np.zeros(count)
         self._profiles = np.zeros((count, 2 * self._reach + 1), np.float32)
         self._significance[anchor], self._profiles[anchor, self._reach] = _STRONG, 1
-        self._search(others, [anchor], self._quick_reach, _QUICK_SEGMENTS, swaps=False)
+        if quick:
+            self._search(others, [anchor], self._quick_reach, _QUICK_SEGMENTS, swaps=False)
+        # A far weaker match than the others' may be a replica, heard by an antenna that is a slot late.
+        self._significance[others] *= (
+            self._significance[others] > np.quantile(self._significance[others], 0.75) / 3
+        )
         rest = others[~self._matched[others]]
         scouts = rest[:: -(-len(rest) // _SCOUTS) or 1]
         for group in (scouts, np.setdiff1d(rest, scouts)):

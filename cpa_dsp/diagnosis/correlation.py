@@ -68,11 +68,11 @@ class Correlator:
         step = max(_MOST_VALUES // (size * len(starts)), 1)
         for rows in (slice(first, first + step) for first in range(0, len(antennas), step)):
             spectra = fft.fft(self._segments(antennas[rows], starts - reach, self._segment + 2 * reach, size))
-            for swapped in range(1 + swaps):
-                spectra = np.roll(spectra[..., ::-1], 1, axis=-1).conj() if swapped else spectra
+            for side in range(1 + swaps):
+                spectra = np.roll(spectra[..., ::-1], 1, axis=-1).conj() if side else spectra
                 for partner, template in templates.items():
                     squares = self._squares(spectra * template, 2 * reach + 1)
-                    sums[rows, swapped] += squares * (antennas[rows] != partner)[:, None]
+                    sums[rows, side] += squares * (antennas[rows] != partner)[:, None]
         return self._judge(sums, reach)
 
     def _squares(self, cross: np.ndarray, count: int) -> np.ndarray:

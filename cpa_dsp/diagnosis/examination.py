@@ -51,7 +51,7 @@ class Examiner:
         samples = joined(window)
         if self._reopen and fills_full_scale(samples):
             return False
-        survey = self._survey(samples, 2 * self._max_skew)
+        survey = self._survey(samples, 2 * self._max_skew, quick=True)
         return not (survey and (survey.alignments(any_reference=False) or survey.has_strays))
 
     def examine(self, window: Window) -> Verdict:
@@ -59,9 +59,8 @@ class Examiner:
         if fills_full_scale(samples) and (notices := self.try_layouts()):
             return Verdict(True, notices=notices)
         survey = self._survey(samples, 2 * self._max_skew)
-        if survey and survey.has_strays:
-            survey = self._survey(samples, max(_FAR_REACH, 2 * self._max_skew))
-        if survey and (alignment := self._confirmed(survey, window, as_given)):
+        if found := survey and self._align(survey, samples, window, as_given):
+            survey, alignment = found
             if (reach := survey.least_reach) > self._max_skew + _TRACKED_SKEW and alignment.delays.any():
                 text = f"{alignment.delay_text()}, beyond the {self._max_skew} that are corrected"
                 advice = Notice("skew", f"{text}; try --max-skew {reach}", details={"max_skew": reach})
@@ -94,20 +93,31 @@ class Examiner:
         notice = reopen and suggest_layout(reopen, self._stream, self.frame, self._front_ends)
         return [notice] if notice else []
 
-    def _survey(self, samples: np.ndarray, reach: int) -> ArraySurvey | None:
+    def _survey(self, samples: np.ndarray, reach: int, quick: bool = False) -> ArraySurvey | None:
         modem, step = self._link.modem, self._step
         period = modem.symbol_period * step
         segment = min(int(np.clip(self._link.slot_length, *_SEGMENTS) * period), len(samples) // 4)
         if segment < _SEGMENTS[0] * period / 4:
             return None
         samples = standardised(samples)
-        if np.count_nonzero(live := samples.any(axis=0)) < 2:
+        if np.count_nonzero(live := np.asarray(samples.any(axis=0))) < 2:
             return None
         bands = np.array([modem.band(slot) for slot in range(modem.bands)]) / step + self._shift
         spread = _ECHO_SAMPLES + math.ceil(3 * period / modem.bands)  # and a pulse of three symbols
         tolerance = math.ceil(_TRACKED_SKEW * step) if self._link.beacon_length else 0
         correlator = Correlator(without_tones(samples), segment, bands, spread)
-        return ArraySurvey(correlator, live, min(reach, len(samples) // 2), tolerance)
+        return ArraySurvey(correlator, live, min(reach, len(samples) // 2), tolerance, quick=quick)
+
+    def _align(
+        self, near: ArraySurvey, samples: np.ndarray, window: Window, as_given: Trial
+    ) -> tuple[ArraySurvey, Alignment] | None:
+        """Return the alignment that a trial confirms. Look further out if the near lags leave a doubt."""
+        alignment = self._confirmed(near, window, as_given)
+        if near.has_strays or (not alignment and near.alignments(any_reference=False)):
+            far = self._survey(samples, max(_FAR_REACH, 2 * self._max_skew))
+            if far and (wider := self._confirmed(far, window, as_given)):
+                return far, wider
+        return alignment and (near, alignment)
 
     def _confirmed(self, survey: ArraySurvey, window: Window, as_given: Trial) -> Alignment | None:
         """Return the survey's alignment that decodes best, if it does better than none."""
@@ -120,9 +130,10 @@ class Examiner:
             return None
         trial, alignment = max(best, key=lambda pair: pair[0].score)
         (packets, sinr_db), before = trial.score, as_given.score
-        if not packets or packets < before.packets:
+        # Lining up empties the window's ends, and loses the packets that late antennas gave a second time.
+        if not packets or packets < before.packets / 2:
             return None
-        is_cleaner = before.packets > _STRAY_PACKETS and sinr_db > before.sinr_db + _CLEANER_DB
+        is_cleaner = packets >= before.packets > _STRAY_PACKETS and sinr_db > before.sinr_db + _CLEANER_DB
         if packets > 1.05 * before.packets + _STRAY_PACKETS or is_cleaner:
             return alignment
         # Where the packets come through anyway, only what no room could have caused is acted on.

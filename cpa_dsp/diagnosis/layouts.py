@@ -45,7 +45,7 @@ def suggest_layout(reopen: Reopen, stream: Stream, frame: int, front_ends: Front
             results.append((trial.score, options, other))
     if not results:
         return None
-    score, options, other = max(results, key=lambda result: result[0])
+    score, options, other = max(results, key=lambda one: (one[0].packets, -len(one[1]), one[0].sinr_db))
     window = _first_frames(recording, stream, frame)
     before = Trial(front_ends, window).score if window else Score(0, -np.inf)
     if not score.beats(before):

@@ -56,7 +56,7 @@ def finite(samples: np.ndarray) -> np.ndarray:
 
 def standardised(samples: np.ndarray) -> np.ndarray:
     """Return finite samples (n, M) with zero mean and a mean size of 1 on each antenna, at any scale."""
-    parts = np.ascontiguousarray(finite(samples)).view(np.float32)
+    parts: np.ndarray = np.ascontiguousarray(finite(samples)).view(np.float32)
     peaks = np.maximum(parts.max(axis=0), -parts.min(axis=0)).reshape(-1, 2).max(axis=1)
     parts = parts / np.where(peaks > 0, peaks, 1).repeat(2)
     parts -= parts.mean(axis=0)

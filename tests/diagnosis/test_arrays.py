@@ -41,6 +41,13 @@ def test_late_antennas_are_found_under_a_tone(name):
     assert [one.details for one in findings(found)] == [{"delays": delays}]
 
 
+def test_routine_skew_is_left_to_the_synchronizer_but_a_late_radio_is_named():
+    capture, delays = capture_on("symbol+beacon"), [0, 0, 0, 0, 0, 0, 3, 3]
+    assert not findings(decode(delayed(capture.samples, [0, 2, -2, 1, 0, -1, 2, -2]), capture.link))
+    found = decode(delayed(capture.samples, delays), capture.link)
+    assert [one.details for one in findings(found)] == [{"delays": delays}]
+
+
 def test_with_no_beacon_the_antennas_that_are_on_time_may_be_few():
     capture, delays = capture_on("symbol"), [9, 9, 9, 9, 9, 0, 9, 1]
     found = decode(swapped(delayed(capture.samples, delays), [2]), capture.link)
@@ -48,11 +55,12 @@ def test_with_no_beacon_the_antennas_that_are_on_time_may_be_few():
     assert not lost(capture, found)
 
 
-def test_a_longer_delay_names_the_setting_that_corrects_it():
+@pytest.mark.parametrize("delay", [96, 300])  # at a whole slot, a replica lies at the others' lag
+def test_a_longer_delay_names_the_setting_that_corrects_it(delay):
     capture = capture_on("symbol+beacon")
-    samples = delayed(np.pad(capture.samples, ((0, 300), (0, 0))), [0, 0, 0, 0, 0, 300, 300, 300])
+    samples = delayed(np.pad(capture.samples, ((0, 300), (0, 0))), [0] * 5 + [delay] * 3)
     (advice,) = findings(decode(samples, capture.link))
-    assert advice.text.endswith("try --max-skew 300")
+    assert advice.text.endswith(f"try --max-skew {delay}")
     assert not lost(capture, decode(samples, capture.link, **advice.details))
 
 

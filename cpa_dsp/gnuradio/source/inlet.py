@@ -59,12 +59,12 @@ class SourceSocket:
         self._we_hung_up = False
         self._told_of_stranger = False
         self.socket = context.socket(zmq.PULL if key is None else zmq.SUB)
-        for option, value in {
+        for option, setting in {
             **_OPTIONS,
             zmq.MAXMSGSIZE: MAX_MESSAGE_BYTES,
             zmq.IPV6: "[" in address,
         }.items():
-            self.socket.set(option, value)
+            self.socket.set(option, setting)
         if key is not None:
             self.socket.subscribe(key)
         events = zmq.EVENT_HANDSHAKE_SUCCEEDED | zmq.EVENT_DISCONNECTED | zmq.EVENT_CONNECT_RETRIED
