@@ -86,7 +86,7 @@ class ArraySurvey:
         distance = np.abs(self._lags - reference)
         if resolution:
             return distance >= max(resolution / 2, _LONGEST_GROUP_DELAY)
-        return (distance > 2) & (self._share_at(reference) < _SHARP)
+        return (distance > self._quick_reach) | ((distance > 2) & (self._share_at(reference) < _SHARP))
 
     @property
     def _matched(self) -> np.ndarray:
@@ -135,7 +135,8 @@ class ArraySurvey:
         if np.ptp(self._lags[self._matched]) <= 2 * self._tolerance:
             return np.zeros(len(self._lags), bool)
         if not (resolution := self._correlator.resolution):
-            return self._matched & (self._share_at(reference) < _ECHO)
+            is_far = np.abs(self._lags - reference) > self._quick_reach  # for an echo
+            return self._matched & (is_far | (self._share_at(reference) < _ECHO))
         # A broad peak holds its echoes, which move its top by a few lags; so does noise.
-        doubt = max(resolution / 8, 2) + 2 * resolution / np.maximum(self._significance, 1)
+        doubt = max(resolution / 4, 2) + 2 * resolution / np.maximum(self._significance, 1)
         return self._matched & (np.abs(self._lags - reference) > np.maximum(doubt, self._tolerance))

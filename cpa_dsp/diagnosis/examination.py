@@ -111,13 +111,19 @@ class Examiner:
     def _align(
         self, near: ArraySurvey, samples: np.ndarray, window: Window, as_given: Trial
     ) -> tuple[ArraySurvey, Alignment] | None:
-        """Return the alignment that a trial confirms. Look further out if the near lags leave a doubt."""
-        alignment = self._confirmed(near, window, as_given)
-        if near.has_strays or (not alignment and near.alignments(any_reference=False)):
+        """Return the alignment that a trial confirms.
+
+        An antenna that is late beyond the near lags matches none, or matches there by a user's replica.
+        """
+        surveys = [near]
+        if near.has_strays or any(one.delays.any() for one in near.alignments(any_reference=False)):
             far = self._survey(samples, max(_FAR_REACH, 2 * self._max_skew))
-            if far and (wider := self._confirmed(far, window, as_given)):
-                return far, wider
-        return alignment and (near, alignment)
+            if far and far.least_reach > near.least_reach + _ECHO_SAMPLES:
+                surveys.insert(0, far)
+        for survey in surveys:
+            if alignment := self._confirmed(survey, window, as_given):
+                return survey, alignment
+        return None
 
     def _confirmed(self, survey: ArraySurvey, window: Window, as_given: Trial) -> Alignment | None:
         """Return the survey's alignment that decodes best, if it does better than none."""
