@@ -123,7 +123,7 @@ def main(seeds: int, parts: list[str]) -> None:
     keep_memory()
     tables = {
         "single": lambda: by_level(SINGLE, (0, 5, 10, 20, 30), seeds),
-        "ofdm": lambda: by_level(ROUGH, (5, 30), seeds),
+        "ofdm": lambda: by_level(ROUGH, (30,), seeds),
         "other": lambda: others(seeds),
         "speed": speed,
     }

@@ -14,6 +14,8 @@ from .lines import LINE_WIDTH, Lines
 
 _TERMS = 16  # of the envelope, at most; as many again show the noise
 _FEWEST_TERMS = 3
+_CELL = 64  # samples that share a weight
+_QUIETEST = 0.01  # of the mean power: no cell counts as quieter
 _SIGNIFICANT = 6.0  # times the noise on a term
 
 
@@ -55,7 +57,31 @@ def fit_tones(block: np.ndarray, lines: Lines) -> list[Tone]:
             is_open &= ~(own & (gains[lines.antenna] != 0))
         elif own.sum() > antennas / 2:
             is_open &= ~own
-    return tones
+    return _reweighted(block, tones)
+
+
+def _reweighted(block: np.ndarray, tones: list[Tone]) -> list[Tone]:
+    """Refine the directions of tones that came through the air, by weighted least squares.
+
+    Their error is the users' correlation with the tone, so the beacon and any silence count for most.
+    """
+    shared = [tone for tone in tones if np.count_nonzero(tone.gains) > 1]
+    if not shared:
+        return tones
+    length = block.shape[1] // _CELL * _CELL
+    rest = (block - sum_of(tones))[:, :length]
+    cells = rest.view(np.float32).reshape(len(rest), -1, 2 * _CELL)
+    powers = np.vecdot(cells, cells).sum(axis=0)
+    weights = (1 / (powers / (powers.mean() + np.float32(1e-30)) + _QUIETEST)).repeat(_CELL)
+    signals = np.array([tone.signal[:length] for tone in shared], np.complex64)
+    weighted = (signals.conj() * weights).T
+    errors = (rest @ weighted @ np.linalg.pinv(signals @ weighted, 1e-2)).T
+    refined = []
+    for tone, error in zip(shared, errors, strict=True):
+        # Along the gains, the error is the envelope's at those times, and not that of the whole block.
+        across = error - tone.gains * np.vdot(tone.gains, error) / np.vdot(tone.gains, tone.gains)
+        refined.append(tone._replace(gains=tone.gains + across * (tone.gains != 0)))
+    return refined + [tone for tone in tones if np.count_nonzero(tone.gains) <= 1]
 
 
 def sum_of(tones: list[Tone]) -> np.ndarray:

@@ -16,7 +16,7 @@ from .tracks import Tracks
 from .trigger import Trigger
 
 # A survey costs as much as decoding several lightly loaded blocks, so a clean stream gets few.
-_FIRST_ROUTINE, _ROUTINE = 128, 1024  # blocks between surveys that the trigger has not called for
+_ROUTINE = 512  # blocks between surveys that the trigger has not called for
 _CREDIT, _CREDIT_BLOCKS = 3, 512  # surveys that it may call for in vain, and the blocks that earn another
 _TRIGGER_VALUES, _MOST_TRIGGER_BLOCKS = 1 << 21, 8  # samples × antennas between its looks, in a long stream
 _MOST_RESURVEY_BLOCKS = 32  # between surveys while cleaning; at first, every block has one
@@ -78,7 +78,7 @@ class Suppressor:
     def _enter(self, state: _State) -> None:
         self._state, self._step, self._trigger = state, self._block, Trigger(self._antennas, self._scales.lag)
         self._blocks = self._empty_surveys = 0
-        self._routine, self._credit = _FIRST_ROUTINE, float(_CREDIT)
+        self._routine, self._credit = _ROUTINE, float(_CREDIT)
         self._tones: list[Tone] = []
 
     def _end_run(self) -> Iterator[Cleaned | Notice]:
