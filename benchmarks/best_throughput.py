@@ -1,45 +1,35 @@
 """The best γ of `subspace` at M = 400, L = 512, K = 1000 and 10 dB: python benchmarks/best_throughput.py
 
-For each schedule and τ it takes slots away while two frames decode to 99%. It then checks the best links on
-fresh frames, until one holds.
+It tries uncoded links of one replica in rising γ, each on fresh frames, until one loses more than 1%.
+A second replica doubles a slot's users, and under `activity` 99% of the users send only with 4.6 on average.
 """
 
+import secrets
 from dataclasses import replace
 
-from common import SETUP_C, Tally, tally
+import click
+from common import SETUP_C, tally
 
-from cpa_dsp import Link
-
-_EFFORT = 30
-_MOST_SLOTS = 12
-# Under `activity` the users that get no slot are lost, and 99% needs so many replicas that it cannot compete.
-_REPLICAS, _PILOTS = (1, 2), (128, 96, 192)
+_SHAPES = ((7, 72), (7, 64), (6, 108), (6, 96), (5, 128))  # Δ and τ
 
 
-def _try(link: Link, frames: int, seed: int) -> Tally:
-    result = tally(replace(SETUP_C, link=link, frames=frames, seed=seed), effort=_EFFORT)
-    print(
-        f"replicas {link.replicas}, τ = {link.pilots}, Δ = {link.slots}, {frames} frames: "
-        f"{1 - result.loss:.2%}, γ = {link.throughput(result.decoded, frames):.1f}, {result.false} false",
-        flush=True,
-    )
-    return result
-
-
-def main() -> None:
-    passed: list[Link] = []
-    for replicas in _REPLICAS:
-        for pilots in _PILOTS:
-            for slots in range(_MOST_SLOTS, replicas, -1):
-                link = replace(SETUP_C.link, replicas=replicas, pilots=pilots, slots=slots)
-                if link.throughput(1) <= max((other.throughput(1) for other in passed), default=0):
-                    continue
-                if _try(link, 2, seed=0).loss > 0.01:
-                    break
-                passed.append(link)
-    for link in reversed(passed):
-        if _try(link, 6, seed=1).loss <= 0.01:
-            return
+@click.command()
+@click.option("--frames", default=6, show_default=True, help="Frames for each link.")
+@click.option("--effort", default=1000, show_default=True)
+@click.option("--seed", type=int, default=lambda: secrets.randbelow(1 << 30), help="By default, a new one.")
+def main(frames: int, effort: int, seed: int) -> None:
+    print(f"seed {seed}")
+    for slots, pilots in _SHAPES:
+        link = replace(SETUP_C.link, replicas=1, pilots=pilots, slots=slots)
+        result = tally(replace(SETUP_C, link=link, frames=frames, seed=seed), effort=effort)
+        print(
+            f"Δ = {slots}, τ = {pilots}: {1 - result.loss:.2%}, "
+            f"γ = {link.throughput(result.decoded, frames):.1f}, "
+            f"{result.false} false, {result.cpu_seconds / frames:.1f} CPU s a frame",
+            flush=True,
+        )
+        if result.loss > 0.01:
+            break
 
 
 if __name__ == "__main__":

@@ -14,7 +14,7 @@ def _cases(channels: Path | None) -> list[tuple[str, Scenario, str]]:
     def on_a(users: int, link: dict[str, object] | None = None, **options: object) -> Scenario:
         return replace(SETUP_A, link=replace(SETUP_A.link, **link or {}), users=users, frames=20, **options)
 
-    coded = {"code": "conv"}
+    coded, polar, short = {"code": "conv"}, {"code": "polar"}, {"code": "polar", "packet_bytes": 16}
     cases = [
         ("A", on_a(1200)),
         ("A, conv", on_a(1200, coded)),
@@ -25,8 +25,15 @@ def _cases(channels: Path | None) -> list[tuple[str, Scenario, str]]:
         ("M = 8, τ = 16, 15 dB", on_a(100, {"pilots": 16}, antennas=8, snr_db=15)),
         ("C", replace(SETUP_C, frames=5)),
         *[("B", on_a(900, antennas=42, channel_file=channels)) for _ in range(channels is not None)],
-        *[("A", on_a(users)) for users in (1500, 1600, 1700, 1800)],
-        *[("A, conv", on_a(users, coded)) for users in (1900,)],
+        *[("A", on_a(users)) for users in (1500, 1600, 1700, 1800, 2000)],
+        ("A, conv", on_a(1900, coded)),
+        ("A, polar", on_a(2100, polar)),
+        *[(f"A, polar, −{-snr:g} dB", on_a(300, polar, snr_db=snr)) for snr in (-13.5, -14.5, -16)],
+        *[
+            (f"A, polar of 16 bytes, −{-snr:g} dB", on_a(300, short, snr_db=snr))
+            for snr in (-15, -16.5, -17.5)
+        ],
+        ("A, conv", on_a(2600, coded)),
     ]
     return [("A", on_a(200), "payload"), *[(name, scenario, "subspace") for name, scenario in cases]]
 

@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 
 from cpa_dsp.receivers.settings import RECEIVERS
 
-_USERS = (30, 50, 80, 110, 150, 200, 250, 300, 350, 400, 600, 900, 1200, 1500, 1700, 1800, 2000)
+_USERS = (30, 50, 80, 110, 150, 200, 250, 300, 350, 400, 600, 900, 1200, 1500, 1800, 2000, 2200, 2400)
 _FIGURE = Path(__file__).parent.parent / "docs" / "figures" / "loss-against-users.png"
 _NONE_LOST = 1e-4  # where a loss of 0 is drawn
 
@@ -27,7 +27,7 @@ def main(frames: int, out: Path) -> None:
             print(f"{receiver:9}{users:5} users: {result.loss:8.3%} lost, {result.false} false", flush=True)
             losses.append(max(result.loss, _NONE_LOST))
         axes.loglog(_USERS, losses, marker=marker, markersize=size, label=receiver)
-    ticks = (30, 50, 100, 200, 400, 800, 1200, 2000)
+    ticks = (30, 50, 100, 200, 400, 800, 1200, 2400)
     axes.set_xticks(ticks, map(str, ticks))
     axes.set_yticks((_NONE_LOST, 1e-3, 1e-2, 1e-1, 1), ("none", "0.1%", "1%", "10%", "100%"))
     axes.minorticks_off()

@@ -52,14 +52,13 @@ class JointDetector:
         return False
 
     def _run_split(self) -> bool:
-        layout, known = self._frame.layout, self._frame.decoded.known
+        layout, known, params = self._frame.layout, self._frame.decoded.known, self._params
         idle = np.zeros(layout.slots, np.int64)  # each slot's rounds since it gained a packet
-        while len(slots := self._iterate(idle <= self._params.restarts * self._params.lifetime)):
-            idle, users = np.where(self._seen != known, 0, idle + 1), self._users_on_pilots()
+        while len(slots := self._iterate(idle <= params.restarts * params.lifetime)):
+            idle = np.where(self._seen != known, 0, idle + 1)
+            users, power = self._users_on_pilots(idle // params.lifetime)
             for slot in slots.tolist():
-                split_pilots(
-                    layout, self._params, self._replicas, slot, users[slot], self._noise, self.visits
-                )
+                split_pilots(layout, params, self._replicas, slot, users[slot], power[slot], self.visits)
         return False
 
     def _iterate(self, hopeful: np.ndarray) -> np.ndarray:
@@ -81,11 +80,18 @@ class JointDetector:
         dust = IMPERFECTION * replicas.decoded_power.sum(axis=1, keepdims=True)
         return (power * pilots > chance + dust) & self._whole[:, None]
 
-    def _users_on_pilots(self) -> np.ndarray:
-        """Count each pilot's undecoded users, (Δ, τ), taking them to be as strong as the typical one."""
-        replicas = self._replicas
+    def _users_on_pilots(self, lives: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Return each pilot's count of undecoded users and the power of each, both (Δ, τ).
+
+        Users are taken to be like the typical one. A count is rounded down or up by turns, as a slot's
+        fruitless `lives` (Δ,) go by.
+        """
+        replicas, params = self._replicas, self._params
         power = replicas.undecoded - self._noise / self._frame.layout.pilots
         busy = self._is_busy(power)
         samples = replicas.decoded_power[replicas.decoded_power > 0]
         typical = np.median(samples if len(samples) else power[busy]) if busy.any() else 1.0
-        return busy * np.clip(np.rint(power / typical), 1, _MOST_ON_A_PILOT).astype(np.int64)
+        dither = params.count_dither * ((lives[:, None] + 1) % 3 - 1)
+        users = np.clip(np.rint(power / typical + dither), 1, _MOST_ON_A_PILOT).astype(np.int64)
+        spread = 1 + params.power_spread
+        return busy * users, np.clip(typical, power / users / spread, power / users * spread)

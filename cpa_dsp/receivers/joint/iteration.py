@@ -37,7 +37,7 @@ def _is_copy(replicas: Replicas, rows: np.ndarray, products: np.ndarray, i: int)
 def _list_size(params: JointParams, age: int, crowded: bool) -> int:
     if age < _SETTLING or (crowded and age % (_SETTLING + 1) != _SETTLING):
         return int(SHORT_LIST)
-    return params.long_list_size if age == params.lifetime and not crowded else params.list_size
+    return params.long_list_size if age % params.lifetime == 0 and not crowded else params.list_size
 
 
 @kernel

@@ -10,10 +10,10 @@ class JointParams(NamedTuple):
     """More, in units of σ², as noise comes to fill the residual: whitening then only adds errors."""
     model_weight: float = 0.5
     """The weight, beside the sample covariance, of the one that the channel estimates predict."""
-    posterior_share: float = 0.7
+    posterior_share: float = 0.8
     """How far soft symbols go from extrinsic to posterior, as noise comes to fill the residual."""
-    feedback: float = 1.0
-    """The weight of the channel decoder's extrinsic LLRs."""
+    feedback: float = 0.85
+    """The weight of the channel decoder's extrinsic LLRs, which are a little too sure of themselves."""
     feedback_from: float = 1.0
     """The SINR from which it is asked for them, over the least at which the code can work."""
     pairing_margin: float = 0.75
@@ -26,10 +26,14 @@ class JointParams(NamedTuple):
     """The SINR from which a word is decoded, over the least at which the code can work; twice in a crowd."""
     lifetime: int = 10
     """Iterations after which the users that share a pilot are started afresh."""
-    restarts: int = 3
+    restarts: int = 4
     """Lifetimes with no packet, after which a slot is left."""
     perturbation: float = 0.5
     """The amplitude of the random data that set them apart."""
+    count_dither: float = 0.25
+    """By how much the count of users on a pilot is shifted before it is rounded, in later lifetimes."""
+    power_spread: float = 0.5
+    """A user whose measured power is within this share of the typical one is taken to have that."""
     busy_sigmas: float = 2.0
     """How far above the noise a pilot must stand to be searched."""
     list_size: int = 32

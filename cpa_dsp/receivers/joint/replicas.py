@@ -112,10 +112,12 @@ def combine(replicas: Replicas, row: int, out: np.ndarray) -> float:
 
 @kernel
 def _tanh(x: np.float32) -> np.float32:
-    """A rational function that is within 0.025 of tanh, and vectorises."""
-    x = x if x > np.float32(-3) else np.float32(-3)
-    x = x if x < np.float32(3) else np.float32(3)
-    return x * (np.float32(27) + x * x) / (np.float32(27) + np.float32(9) * x * x)
+    """Within 0.002 of tanh, and vectorises: the [5/4] Padé approximant."""
+    x = x if x > np.float32(-3.6) else np.float32(-3.6)
+    x = x if x < np.float32(3.6) else np.float32(3.6)
+    square = x * x
+    above = np.float32(945) + square * (np.float32(105) + square)
+    return x * above / (np.float32(945) + square * (np.float32(420) + np.float32(15) * square))
 
 
 @kernel

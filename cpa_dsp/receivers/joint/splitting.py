@@ -19,10 +19,10 @@ def split_pilots(
     replicas: Replicas,
     slot: int,
     users: np.ndarray,
-    noise: float,
+    power: np.ndarray,
     seed: int,
 ) -> None:
-    """Give each pilot as many rows as it seems to have `users` (τ,), with even shares of its power.
+    """Give each pilot as many rows as it seems to have `users` (τ,), each with its `power` (τ,).
 
     Rows that share a pilot start from opposite random data, and start again after a lifetime.
     """
@@ -46,4 +46,4 @@ def split_pilots(
     for row in rows_in(replicas, slot):
         pilot = replicas.pilot[row]
         if replicas.sibling[row] == row:
-            replicas.power[row] = (replicas.undecoded[slot, pilot] - noise / pilots) / users[pilot]
+            replicas.power[row] = power[pilot]
