@@ -4,7 +4,7 @@ import logging
 import time
 from dataclasses import replace
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -16,7 +16,12 @@ RRC = Link(
     slots=20, slot_length=256, pilots=32, replicas=2, beacon_length=128,
     waveform="rrc", samples_per_symbol=2, rolloff=0.35,
 )  # fmt: skip
-_OFDM_USERS = {"user_offset": 0.0045, "near_far_db": 6, "silence": 1000, "carrier_offset": 1.3}
+_OFDM_USERS: dict[str, Any] = {
+    "user_offset": 0.0045,
+    "near_far_db": 6,
+    "silence": 1000,
+    "carrier_offset": 1.3,
+}
 ROUGH = Scenario(OFDM, delay_spread=1, doppler=1.3e-4, user_delay=3, **_OFDM_USERS)
 SINGLE_CARRIER = Scenario(RRC, snr_db=15, silence=1000, carrier_offset=0.007)
 
@@ -25,7 +30,7 @@ def urban(paths: Path) -> Scenario:
     return Scenario(OFDM, channel_file=paths, sample_rate=5e6, user_delay=2, **_OFDM_USERS)
 
 
-def with_link(scenario: Scenario, **keys: object) -> Scenario:
+def with_link(scenario: Scenario, **keys: Any) -> Scenario:
     return replace(scenario, link=replace(scenario.link, **keys))
 
 

@@ -1,6 +1,7 @@
 """Waveforms. Each is usable alone, and a link names one by `Link(waveform=...)`."""
 
 from ..registry import Registry
+from .burst_map import BurstMap
 from .ofdm import Ofdm
 from .single_carrier import Rrc, Symbol
 from .timing import BeaconFit, Timing
@@ -18,4 +19,4 @@ def register_waveform(name: str, waveform: type[Waveform]) -> None:
     WAVEFORMS.register(name, waveform)
 
 
-__all__ = ["BeaconFit", "Ofdm", "Rrc", "Symbol", "Timing", "Waveform", "register_waveform"]
+__all__ = ["BeaconFit", "BurstMap", "Ofdm", "Rrc", "Symbol", "Timing", "Waveform", "register_waveform"]

@@ -30,7 +30,14 @@ def phasors(cycles: np.ndarray) -> np.ndarray:
 
 
 class BurstMap(ABC):
-    """Delays are in samples and carrier offsets in cycles a sample, (n,) each. Arrays are complex64."""
+    """A link's is `link.modem.burst_map`. Delays are in samples and carrier offsets in cycles a sample.
+
+    >>> from cpa_dsp.air.waveforms import Rrc
+    >>> rrc = Rrc(slot_length=16, samples_per_symbol=2, rolloff=0.35, slot_guard=8)
+    >>> window = rrc.burst_map.render(np.eye(1, 16, dtype=np.complex64), np.array([5.0]), np.array([0.0]))
+    >>> window.shape, int(np.abs(window).argmax()) - 2 * rrc.window_margin
+    ((1, 64), 5)
+    """
 
     times: np.ndarray
     """(L,) float32: t, in samples from the middle of the burst"""

@@ -138,4 +138,4 @@ class Canceller:
 
 def _fewer_rows(bins: np.ndarray) -> np.ndarray:
     """Return rows with the same row space and weights, and no more of them than there are bins."""
-    return np.linalg.qr(bins, mode="r") if len(bins) > bins.shape[1] else bins
+    return np.asarray(np.linalg.qr(bins, mode="r")) if len(bins) > bins.shape[1] else bins

@@ -15,8 +15,7 @@ from .variation import Variation, channel_variation
 if TYPE_CHECKING:
     from .search import OffsetSearch
 
-LEAST_EFFORT = 4
-"""Below this the stage is left out: fitting a frame's slots once costs about as much."""
+_LEAST_EFFORT = 4  # below this the stage is left out: fitting a frame's slots once costs more
 _SIGMAS = 4.0  # standard errors, for one user's offset to count
 # Ramps, in radians rms, as (delay, carrier offset).
 _VISIBLE = (0.05, 0.05)  # cancelled as flat, such a user leaves −26 dB behind
@@ -52,7 +51,7 @@ class OffsetStage:
 
     def run(self, flat: SlotScheduler) -> Outcome:
         """Let `flat` do what it can, since it is much the faster, and go on where it leaves off."""
-        frame, usable = self._frame, self._windows is not None and self._effort >= LEAST_EFFORT
+        frame, usable = self._frame, self._windows is not None and self._effort >= _LEAST_EFFORT
         flat.run_quick()
         if usable and self._should_lead():
             outcome = self._take_over(*frame.verdict())
@@ -78,9 +77,8 @@ class OffsetStage:
         """Return the share of the decoded users with a ramp surely steeper than `least`, in radians rms."""
         ramps = np.abs(self._measured()) * self._link.modem.burst_map.ramp_scales
         errors = (2 * self._link.data_length * self._decoded.sinr[: len(ramps), None]) ** -0.5
-        return np.count_nonzero((ramps > np.maximum(_SIGMAS * errors, least)).any(axis=1)) / max(
-            len(ramps), 1
-        )
+        beyond = (ramps > np.maximum(_SIGMAS * errors, least)).any(axis=1)
+        return np.count_nonzero(beyond) / max(len(beyond), 1)
 
     def _measured(self) -> np.ndarray:
         """Return every decoded user's offsets, reading those that are new from their symbols."""
