@@ -40,7 +40,7 @@ class Piece:
         if self.is_ready:
             return self.data
         out = np.empty(self.data.shape[:2], np.complex64)
-        width = 2 * out.shape[1]
+        width = 2 * self.data.shape[1]
         offsets, gains = self.correction or (np.zeros(width, np.float32), np.ones(width, np.float32))
         _correct(*as_parts(self.data), offsets, gains, out.view(np.float32))
         if self.directions is not None:

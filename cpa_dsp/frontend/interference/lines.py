@@ -92,7 +92,7 @@ def _on_the_array(spectrum: np.ndarray, density: np.ndarray, cell: int) -> tuple
     cells = near.reshape(len(bins), 2 * _GROUP, cell)
     vectors = spectrum[:, np.take_along_axis(cells, density[cells].argmax(axis=2)[..., None], 2)[..., 0]]
     vectors /= np.linalg.norm(vectors, axis=0) + np.float32(1e-20)
-    coherence = np.mean(np.abs(np.vecdot(vectors[..., 3:], vectors[..., :-3], axis=0)) ** 2, axis=1)
+    coherence = np.mean(np.abs(np.sum(vectors[..., 3:].conj() * vectors[..., :-3], axis=0)) ** 2, axis=1)
     height = shapes[:, LINE_WIDTH] / floor
     found = np.flatnonzero(height > 8 * np.sqrt(coherence) + (_ABOVE_FLOOR - 8) * coherence)
     found = found[np.argsort(-height[found])]

@@ -31,7 +31,8 @@ class Tone(NamedTuple):
 def fit_tones(block: np.ndarray, lines: Lines) -> list[Tone]:
     """Return the tones behind the `lines` of samples (M, n), but not those that change too fast to follow."""
     antennas, length = block.shape
-    is_open, tones = np.ones(len(lines.bin), bool), []
+    is_open = np.ones(len(lines.bin), bool)
+    tones: list[Tone] = []
     while is_open.any():
         first = int(is_open.argmax())
         heard = np.arange(antennas) if lines.is_shared[first] else lines.antenna[first : first + 1]

@@ -40,7 +40,7 @@ class Trigger:
         parts *= (1 / np.sqrt(powers))[:, None]
         first, second = parts.view(np.complex64).reshape(2, _ROWS, -1)
         across = first[: _ROWS // 2] @ second[_ROWS // 2 :].conj().T
-        along = np.vecdot(first, second, axis=0) * np.float32(rows.shape[1] / _ROWS)
+        along = np.vecdot(first.T, second.T) * np.float32(rows.shape[1] / _ROWS)
         coherences = [np.vdot(values, values).real / values.size for values in (across, along)]
         self._statistics = np.array([*coherences, float(powers.sum()) * float(size) ** 2])
         if not self._baseline[2]:
