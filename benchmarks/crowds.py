@@ -1,6 +1,7 @@
 """The crowds that the receivers decode, on fresh frames: python benchmarks/crowds.py [--channels FILE.npy]"""
 
 import secrets
+from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
 
@@ -11,7 +12,7 @@ from cpa_dsp import Scenario
 
 
 def _cases(channels: Path | None) -> list[tuple[str, Scenario, str]]:
-    def on_a(users: int, link: dict[str, object] | None = None, **options: object) -> Scenario:
+    def on_a(users: int, link: Mapping[str, object] | None = None, **options: object) -> Scenario:
         return replace(SETUP_A, link=replace(SETUP_A.link, **link or {}), users=users, frames=20, **options)
 
     coded, polar, short = {"code": "conv"}, {"code": "polar"}, {"code": "polar", "packet_bytes": 16}

@@ -64,7 +64,8 @@ class SlotScheduler:
             return False
         if frame.samples.antennas > 2 * layout.length or frame.residual.damaged.all():  # its cost is M³
             return False
-        return frame.undecoded_power().any() or (not layout.code.transparent and frame.has_faint_users())
+        left = bool(frame.undecoded_power().any())
+        return left or (not layout.code.transparent and frame.has_faint_users())
 
     def _detect_jointly(self) -> bool:
         """Say whether joint detection has thinned the crowd, so that quick passes may pay again."""

@@ -3,7 +3,7 @@
 A slot is Y = Tᵀ·H + E, (L, M). T holds the users' soft or decoded symbols, and E all that they miss. The
 first τ rows of Y and columns of T are correlated with the pilots, and weighted so that E is as strong there
 as on the data. Every output leaves out its own symbol time from the estimates of H and of E's covariance,
-so that no soft symbol can confirm itself. `docs/receivers.md` derives the equations.
+so that no soft symbol can confirm itself. `docs/default-receiver.md` has the equations.
 """
 
 import numpy as np

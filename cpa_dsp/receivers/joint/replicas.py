@@ -142,7 +142,7 @@ def soft_data(
     for t in range(len(means)):
         means[t] = _tanh(means[t])
         squares += means[t] * means[t]
-    variance = max(1 - squares / len(means), 0.0)
+    variance = max(1 - float(squares) / len(means), 0.0)
     echo = min(extrinsic * variance * amplitude**2 / (1 - amplitude**2), _MOST_ECHO)
     scale, own = np.float32(0.5**0.5 / (1 - echo)), np.float32(echo / amplitude)
     for t in range(len(means)):
@@ -161,5 +161,5 @@ def fit_amplitude(replicas: Replicas, row: int, predicted: float) -> None:
         weight, total = np.float32(amplitude / (1 - amplitude**2)), np.float32(0)
         for t in range(len(estimate)):
             total += estimate[t] * _tanh(others[t] + weight * estimate[t])
-        amplitude = min(max(_AMPLITUDES[0], total / len(estimate)), _AMPLITUDES[1])
+        amplitude = min(max(_AMPLITUDES[0], float(total) / len(estimate)), _AMPLITUDES[1])
     replicas.amplitude[row] = amplitude

@@ -6,12 +6,10 @@ from ..residual.frame import Frame
 from .params import SeparationParams
 from .peeling import new_projections, peel
 
-_LEAST_ANTENNAS = 48  # on fewer, a quick pass's fit of the decoded bursts costs no more than the projection
-_LOADS = (
-    0.125,
-    0.85,
-)  # users an antenna: below, a matched filter does; above, too many slots outgrow the array
+_LEAST_ANTENNAS = 48  # fewer keep to quick passes, which are cheap there and give the released SINRs
+_LOADS = 0.125, 0.85  # users an antenna: below, a matched filter does; above, slots outgrow the array
 _MOST_SHARING = 1.7  # users a pilot; with more, few are alone to start from
+_MOST_FILL = 0.25  # users a symbol: the share of a candidate's errors that a projection lets through
 _TRIAL_SLOTS, _TRIAL_YIELD = 4, 0.1  # packets a busy pilot: low SNR and users' offsets give less
 _SPLIT_YIELD = 0.2  # the same, for a pass that splits pilots
 
@@ -25,7 +23,8 @@ def peel_frame(frame: Frame, params: SeparationParams, budget: int) -> int:
     idle = noise * (1 + 4 / antennas**0.5) + frame.residual.left[:, None] / 4  # with what cancelling spills
     busy = (frame.residual.pilot_level > idle) & (frame.signal & ~frame.residual.damaged)[:, None]
     sharing = -np.log(max(1 - busy.mean(), 1e-9))  # users fall on the pilots by Poisson's law
-    if not (_LOADS[0] <= sharing * layout.pilots / antennas <= _LOADS[1] and sharing <= _MOST_SHARING):
+    most = min(_LOADS[1] * antennas, _MOST_SHARING * layout.pilots, _MOST_FILL * layout.length)
+    if not _LOADS[0] * antennas <= sharing * layout.pilots <= most:
         return 0
     state, seen = new_projections(layout, antennas, busy), np.full(layout.slots, -1)
 
