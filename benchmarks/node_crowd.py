@@ -1,9 +1,11 @@
 """32 nodes with crystals of their own follow the beacon to an array: python benchmarks/node_crowd.py [SEEDS]
 
 The loop is closed, with no sockets: each node hears the beacon at 10 dB, the others 10 dB above it and itself
-30 dB above it. Every burst is compared with one that has the beacon's time and carrier exactly.
+30 dB above it. Every burst is compared with one that has the beacon's time and carrier exactly. Then one radio
+stands in for many users, who share its channel.
 """
 
+import logging
 import sys
 from typing import NamedTuple
 
@@ -87,14 +89,14 @@ def _worst(medium: Medium, crystal: Crystal, frames: list[ShapedFrame]) -> np.nd
     return np.abs(errors).max(axis=0)
 
 
-def run(link: Link, room: Room, frames: int) -> Result:
+def run(link: Link, room: Room, frames: int, users_each: int = 1) -> Result:
     """Close the loop until every node has had `frames` frames to send in, from the fifth on."""
     medium, payloads = Medium(link, room), Payloads(link.payload_bytes)
     stream = Stream(antennas=1, link=link, sample_rate=room.sample_rate, frequency=room.frequency)
-    users = range(1, room.nodes + 1)
+    groups = np.arange(room.nodes * users_each).reshape(room.nodes, -1).tolist()
     nodes = [
-        Node(stream, NodeParams(users=[user], lead=_LEAD, delay=room.radio_delay), payloads.take)
-        for user in users
+        Node(stream, NodeParams(users=users, lead=_LEAD, delay=room.radio_delay), payloads.take)
+        for users in groups
     ]
     shaped: list[list[ShapedFrame]] = [[] for _ in nodes]
     array, positions, stop = [], [0] * room.nodes, 4 + frames
@@ -110,12 +112,14 @@ def run(link: Link, room: Room, frames: int) -> Result:
             positions[place] += len(samples)
     sent = {packet.identity for own in shaped for frame in own for packet in frame.packets}
     decoded = {packet.identity for packet in decode(np.concatenate(array), link)}
-    worst = np.max([_worst(medium, *pair) for pair in zip(medium.crystals, shaped, strict=True)], axis=0)
+    pairs = zip(medium.crystals, shaped, strict=True)
+    worst = np.max([_worst(medium, *pair) for pair in pairs], axis=0) if users_each == 1 else (np.nan, np.nan)
     first = max(own[0].packets[0].frame for own in shaped)
     return Result(len(sent), len(sent & decoded), len(decoded - sent), first, *worst)
 
 
 def main() -> None:
+    logging.disable(logging.WARNING)  # of the frames that a shared channel leaves undecoded
     for name, link in LINKS.items():
         for seed in range(int(sys.argv[1]) if sys.argv[1:] else 3):
             result = run(link, Room(nodes=32, seed=seed), frames=24)
@@ -125,6 +129,12 @@ def main() -> None:
                 f"worst delay {result.delay:.3f} of {LIMITS[name][0]}, "
                 f"worst carrier {result.carrier_offset:.1e} of {LIMITS[name][1]:.1e}",
                 flush=True,
+            )
+    for name, link in LINKS.items():
+        for radios, each in (1, 4), (1, 16), (1, 32), (4, 8):
+            result = run(link, Room(nodes=radios), frames=10, users_each=each)
+            print(
+                f"{name}, {radios} radio(s) of {each} users: {result.decoded / result.sent:.1%}", flush=True
             )
 
 

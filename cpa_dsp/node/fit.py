@@ -21,7 +21,7 @@ _MOST_PATHS = 6
 _PATH_OVER_NOISE = 10.0  # noise alone gives such a path once in about 500 beacons
 _WEAKEST_PATH = 0.01  # of the power of those before it
 _EVIDENCE, _EVIDENCE_A_PATH = 20.0, 5.0  # log-likelihood ratios; other signals pass once in e²⁰ tries
-_EDGE = 0.2  # of the delay profile's peak: 6 dB above the sidelobes of a band with square edges
+_EDGE = 0.12  # of the delay profile's peak: 4 dB above the sidelobes of a band with square edges
 _LOUD = 2.5  # times the median power, from where samples count less
 
 
