@@ -1,8 +1,8 @@
 """32 nodes with crystals of their own follow the beacon to an array: python benchmarks/node_crowd.py [SEEDS]
 
 The loop is closed, with no sockets: each node hears the beacon at 10 dB, the others 10 dB above it and itself
-30 dB above it. Every burst is compared with one that has the beacon's time and carrier exactly. Then one radio
-stands in for many users, who share its channel.
+30 dB above it. Every burst is compared with one that has the beacon's time and carrier exactly. Then one
+radio stands in for many users, who share its channel.
 """
 
 import logging
@@ -82,7 +82,7 @@ def _worst(medium: Medium, crystal: Crystal, frames: list[ShapedFrame]) -> np.nd
         for first, samples in frame.bursts:
             sent[first : first + len(samples)] = samples
     for packet in (packet for frame in frames for packet in frame.packets):
-        start = crystal.index(medium.period // 2 + packet.frame * medium.period) - medium.room.radio_delay
+        start = crystal.index_at(medium.period // 2 + packet.frame * medium.period) - medium.room.radio_delay
         errors += burst_errors(
             medium.link, sent, packet, start, crystal.error, -crystal.offset / (1 + crystal.error)
         )
@@ -131,7 +131,7 @@ def main() -> None:
                 flush=True,
             )
     for name, link in LINKS.items():
-        for radios, each in (1, 4), (1, 16), (1, 32), (4, 8):
+        for radios, each in (1, 4), (1, 16), (1, 32):
             result = run(link, Room(nodes=radios), frames=10, users_each=each)
             print(
                 f"{name}, {radios} radio(s) of {each} users: {result.decoded / result.sent:.1%}", flush=True

@@ -1,8 +1,9 @@
-"""Four nodes behind GNU Radio for a minute: python benchmarks/node_minute.py [rrc|ofdm] [SECONDS]
+"""Four nodes behind GNU Radio for a minute: python benchmarks/node_minute.py [rrc|ofdm] [SECONDS] [LEAD]
 
 Each node is a `cpa follow` process behind its own virtual_radio.grc, and the receiver is `cpa decode`. Node 1
 is killed a fifth of the way through, and started again at a quarter. Later the beacon pauses for a thirtieth
-of the run. Packets are counted from the commands' output.
+of the run. Packets are counted from the commands' output. On a busy machine a longer lead, in seconds, lets
+the air wait less often.
 """
 
 import shutil
@@ -32,7 +33,12 @@ class Result(NamedTuple):
 
 
 def run(
-    link: Link, room: Room, seconds: float, kill: tuple[float, float], pause: tuple[float, float]
+    link: Link,
+    room: Room,
+    seconds: float,
+    kill: tuple[float, float],
+    pause: tuple[float, float],
+    lead: float = 0.02,
 ) -> Result:
     """`kill` and `pause` each begin and end at these seconds of the air's time."""
     addresses, messages = free_addresses(1 + 4 * room.nodes), []
@@ -51,7 +57,7 @@ def run(
                 subprocess.Popen([_PYTHON, "-I", f"{folder}/virtual_radio.py", *flags])
             )
             stack.callback(radio.kill)
-            rehearsal.start_node(node, places[2:])
+            rehearsal.start_node(node, places[2:], lead=lead)
         start, latest, events = [], [], ["kill", "restart"]
 
         def tell(notice: Notice) -> None:
@@ -67,7 +73,7 @@ def run(
                     events.pop(0)
                 elif events == ["restart"] and latest[0] > kill[1]:
                     rehearsal.children["node 1"].wait()
-                    rehearsal.start_node(0, inner[:2], user=101)
+                    rehearsal.start_node(0, inner[:2], user=101, lead=lead)
                     events.pop(0)
 
         rehearsal.run(tell, tick)
@@ -82,7 +88,7 @@ def main() -> None:
         float(sys.argv[2]) if sys.argv[2:] else 60.0,
     )
     kill, pause = (seconds / 5, seconds / 4), (seconds * 2 / 3, seconds * 0.7)
-    tally, messages, pace = run(link, Room(nodes=4), seconds, kill, pause)
+    tally, messages, pace = run(link, Room(nodes=4), seconds, kill, pause, *map(float, sys.argv[3:4]))
     print(*messages, sep="\n")
     for user in sorted(tally.sent):
         print(f"user {user}: {tally.decoded[user]} of {tally.sent[user]}")

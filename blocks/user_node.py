@@ -15,6 +15,7 @@ from cpa_dsp.messages import Notice, Samples
 from cpa_dsp.node.messages import Bursts, TimedSamples
 from cpa_dsp.node.node import Node, NodeParams
 from cpa_dsp.node.shaping import ShapedFrame
+from cpa_dsp.packets import Packet
 from cpa_dsp.runtime.block import ENOUGH, Block, Output
 
 LIVE_LEAD = 0.02
@@ -134,7 +135,8 @@ class UserNode(Block):
         return SocketPayloads(size, self.payload_stream) if self.payload_stream else Payloads(size)
 
     def _bursts(self, heard: Samples, frames: list[ShapedFrame], timed: TimedSamples | None) -> Bursts:
-        bursts, packets, replicas = [], [], []
+        packets: list[Packet] = []
+        bursts, replicas = [], []
         for frame in frames:
             replicas += [(len(packets) + row, begin) for row, begin in frame.replicas]
             bursts += frame.bursts

@@ -140,7 +140,9 @@ class VirtualAir(Block):
             yield from self._receive(timeout)
             crystals, timeout = self._medium.crystals, 50
             slow = [
-                one for one in self._present if not self._radios[one].is_ready_for(crystals[one].index(until))
+                one
+                for one in self._present
+                if not self._radios[one].is_ready_for(crystals[one].index_at(until))
             ]
             if not slow:
                 return

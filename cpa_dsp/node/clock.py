@@ -8,6 +8,7 @@ result is their mean. Chance agreement is rare, so one candidate usually takes n
 """
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -35,11 +36,14 @@ def clock_error(
     weights = np.where(periods == link.frame_samples, _BACK_TO_BACK, liking) * _density(errors, blur) / period
     # Each hypothesis is a weight, a mean and a variance.
     shrink = _USUAL_ERROR**2 / (_USUAL_ERROR**2 + 3 * blur)
-    cases = [(weights, errors * shrink, blur * shrink), (_FRACTIONAL, 0.0, _USUAL_ERROR**2 / 3)]
+    cases: list[tuple[Any, Any, float]] = [
+        (weights, errors * shrink, blur * shrink),
+        (_FRACTIONAL, 0.0, _USUAL_ERROR**2 / 3),
+    ]
     if by_carrier is not None and abs(by_carrier) < MOST_ERROR:
         scatter, chance = blur + carrier_variance + _ROUNDING**2, _density(by_carrier, 0)
         agreement = np.exp(-((errors - by_carrier) ** 2) / (2 * scatter)) / (2 * np.pi * scatter) ** 0.5
-        cases = [(weight * (1 - _ONE_CRYSTAL) * chance, *rest) for weight, *rest in cases]
+        cases = [(weight * (1 - _ONE_CRYSTAL) * chance, value, own) for weight, value, own in cases]
         cases.append((_ONE_CRYSTAL * (weights @ agreement + _FRACTIONAL * chance), by_carrier, _ROUNDING**2))
     total = sum(np.sum(weight) for weight, _, _ in cases)
     mean = sum(np.sum(weight * value) for weight, value, _ in cases) / total

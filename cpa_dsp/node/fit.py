@@ -17,6 +17,7 @@ from ..air.waveforms import Waveform
 from .search import local_mean, without_dc
 
 _FINE = 4  # points for each sample, or each bin, where a peak is sought
+_MOST_OFFSET = 0.06  # cycles a sample that are searched on any waveform: 65 ppm of 915 MHz at 1 MS/s
 _MOST_PATHS = 6
 _PATH_OVER_NOISE = 10.0  # noise alone gives such a path once in about 500 beacons
 _WEAKEST_PATH = 0.01  # of the power of those before it
@@ -46,7 +47,7 @@ class BeaconFitter:
         self.reach = 2 * modem.spare + 2 * math.ceil(modem.delay_unit) + 2
         """How far from the expected time a path is sought."""
         self._length, self._symbols = modem.beacon_samples, modem.beacon_length
-        self._most_offset = modem.most_offset / modem.offset_unit
+        self._most_offset = max(modem.most_offset / modem.offset_unit, _MOST_OFFSET)
         self._width = max(round(8 / modem.occupancy), 8)  # of the power's average: eight symbols
         self._size = fft.next_fast_len(self._length + 2 * (modem.tail + self.reach))
         self._angles = 2j * np.pi * fft.fftfreq(self._size)

@@ -80,10 +80,10 @@ class Crystal(NamedTuple):
     offset: float
     """Of the carrier, in cycles a reference sample."""
 
-    def index(self, time: float) -> float:
+    def index_at(self, time: float) -> float:
         return self.first + time * (1 + self.error)
 
-    def time(self, index: float) -> float:
+    def time_at(self, index: float) -> float:
         return (index - self.first) / (1 + self.error)
 
 
@@ -116,12 +116,12 @@ class Medium:
     def send(self, node: int, first: float, samples: np.ndarray) -> bool:
         """Take a node's burst (n,) for its sample index `first`. False if that time has passed."""
         room, crystal = self.room, self.crystals[node]
-        time = crystal.time(first + room.radio_delay)
+        time = crystal.time_at(first + room.radio_delay)
         if time < self.time:
             return False
         samples = samples * np.float32(self.link.modem.peak / _PEAK)
         self._array.add(*_carry(samples, time, crystal, self._array_crystal, self._uplinks[node]))
-        self._nodes[node].add(round(crystal.index(time)), samples[:, None] * 10 ** (room.own_db / 20))
+        self._nodes[node].add(round(crystal.index_at(time)), samples[:, None] * 10 ** (room.own_db / 20))
         on_air = samples * phasor_ramps(np.array(crystal.offset), time, len(samples))
         self._crowd.add(round(time), on_air[:, None] * 10 ** (room.neighbours_db / 20))
         return True
@@ -148,7 +148,7 @@ class Medium:
         return self._take(self._array, self._array_crystal, self.room.snr_db), heard
 
     def _take(self, mixer: Mixer, crystal: Crystal, snr_db: float) -> np.ndarray:
-        samples = mixer.take(max(math.floor(crystal.index(self.time)) - mixer.position, 0)) * _SCALE
+        samples = mixer.take(max(math.floor(crystal.index_at(self.time)) - mixer.position, 0)) * _SCALE
         values = samples.reshape(-1)
         for done in range(0, len(values), _NOISE_VALUES // 8):
             part = values[done : done + _NOISE_VALUES // 8]
@@ -174,7 +174,7 @@ def _carry(
     samples: np.ndarray, time: float, sender: Crystal, receiver: Crystal, taps: np.ndarray
 ) -> tuple[int, np.ndarray]:
     """Return the receiver's first index and its samples (n, M) of a burst that leaves at `time`."""
-    first, samples = retime(samples, receiver.index(time), (1 + receiver.error) / (1 + sender.error) - 1)
+    first, samples = retime(samples, receiver.index_at(time), (1 + receiver.error) / (1 + sender.error) - 1)
     offset = (sender.offset - receiver.offset) / (1 + receiver.error)
     samples *= phasor_ramps(np.array(offset), first, len(samples))
     if len(taps) == 1:

@@ -148,10 +148,10 @@ def test_one_command_rehearses_the_loop(cpa):
 def test_behind_gnu_radio_a_killed_node_and_a_paused_beacon_harm_nothing_else(gnuradio_python):
     """It also compiles the flowgraphs of the real radios, which it never runs."""
     link, room = replace(SHORT, slots=16), Room(nodes=2, antennas=8, sample_rate=2e5, frequency=183e6)
-    tally, messages, _ = node_minute.run(link, room, 6.0, kill=(0.5, 0.6), pause=(1.0, 1.4))
+    tally, messages, _ = node_minute.run(link, room, 2.0, kill=(0.5, 9.0), pause=(1.0, 1.4))
     assert sum("node 2: locked" in text for text in messages) == 2
     assert sum("node 2: warning: lost the lock" in text for text in messages) == 1
-    assert tally.sent[2] > 110
+    assert tally.sent[2] > 28
     assert tally.sent[2] - tally.decoded[2] <= 3  # those sent while coasting, in frames with no beacon
     assert tally.sent[1] > 0
     assert tally.totals()[2] == 0

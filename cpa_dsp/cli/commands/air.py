@@ -84,7 +84,9 @@ def command(
 
 
 def _watch(rehearsal: Rehearsal, room: Room) -> None:
-    printer, start, latest = NoticePrinter(), [], []
+    printer = NoticePrinter()
+    start: list[float] = []  # of the beacon, on the air's clock and the computer's
+    latest: list[str] = []
 
     def tell(notice: Notice) -> None:
         if notice.topic == "beacon":

@@ -15,7 +15,8 @@ from ..source.inlet import MAX_MESSAGE_BYTES
 from ..wire import Tag, pack_header, unpack
 from .tags import LOCKSTEP, BurstAssembler, Progress, time_at, time_value
 
-_QUEUE_MESSAGES = 16
+_QUEUE_MESSAGES = 64
+_UNANSWERED_MESSAGES = 24  # ZeroMQ frees its queue by halves, so under half of it never overflows
 
 
 class VirtualRadio:
@@ -32,7 +33,7 @@ class VirtualRadio:
         """Its node answers, so the air waits for it."""
         self.last_answer = time.monotonic()
         self._progress = Progress(0.0, 0.0)
-        self._index = self._offset = 0
+        self._index = self._offset = self._piece = 0
         self._assembler = BurstAssembler()
         self.socket = context.socket(zmq.PULL)
         self.socket.maxmsgsize, self.socket.ipv6 = MAX_MESSAGE_BYTES, "[" in tx
@@ -53,14 +54,16 @@ class VirtualRadio:
         tags = [Tag(self._offset, key, value) for key, value in values.items()]
         if self._lockstep:
             tags.append(Tag(self._offset, LOCKSTEP, wants_bursts and self.is_present))
-        self._index += len(samples)
+        self._index, self._piece = self._index + len(samples), len(samples)
         if self.outlet.send(pack_header(self._offset, tags) + samples.tobytes(), 0):
             self._offset += len(samples)
 
     def is_ready_for(self, index: float) -> bool:
         """Return whether no more can be expected of the node before its sample `index`."""
         heard, complete_until = self._progress
-        return complete_until * self._rate >= index or heard * self._rate >= self._index - 0.5
+        unanswered = self._index - heard * self._rate
+        has_room = unanswered < _UNANSWERED_MESSAGES * self._piece
+        return unanswered < 0.5 or (has_room and complete_until * self._rate >= index)
 
     def receive(self) -> Iterator[tuple[float, np.ndarray] | Notice]:
         """Yield the sample index and the samples of each burst that has come."""
