@@ -1,7 +1,5 @@
 """What to simulate: the link, the crowd, the channel and the array's faults."""
 
-import math
-import numbers
 from collections.abc import Mapping
 from dataclasses import dataclass, fields
 from enum import IntEnum
@@ -10,54 +8,14 @@ from typing import Any
 
 import numpy as np
 
-from ..air.link import MAX_ANTENNAS, MAX_FRAME_VALUES, Link
+from ..air.link import MAX_FRAME_VALUES, Link
 from ..errors import InputError, unknown_name
 from ..messages import Notice
 from .measured import measured_channels
 from .profiles import MOST_PATHS, PROFILES, longest_delay
+from .ranges import RANGES, checked_number
 
-MAX_USERS = 1 << 20
 MAX_ECHO = 1 << 14  # samples
-_WHOLE_NUMBERS = {
-    "antennas": (1, MAX_ANTENNAS),
-    "users": (0, MAX_USERS),
-    "frames": (1, 1 << 32),
-    "seed": (0, (1 << 128) - 1),
-    "silence": (0, 1 << 32),
-    "dead_antennas": (0, MAX_ANTENNAS),
-    "adc_bits": (1, 24),
-    "interferers": (1, 16),
-    "interference_start": (0, 1 << 48),
-    "spur_antennas": (1, MAX_ANTENNAS),
-    "wideband_burst": (2, 1 << 32),
-}
-_REAL_NUMBERS = {
-    "snr_db": (-100, math.inf),
-    "rician_db": (-100, 100),
-    "correlation": (0, 1),
-    "near_far_db": (0, 60),
-    "user_offset": (0, 0.5),
-    "user_delay": (0, 4096),
-    "carrier_offset": (-0.5, 0.5),
-    "clock_ppm": (-1000, 1000),
-    "skew": (0, 8),
-    "gain_spread_db": (0, 60),
-    "dc": (0, 1e4),
-    "delay_spread": (0, 4096),
-    "doppler": (0, 0.5),
-    "sample_rate": (1e-3, 1e12),
-    "tone_db": (-100, 100),
-    "tone_frequency": (-0.5, 0.5),
-    "tone_drift": (-1, 1),
-    "spur_db": (-100, 100),
-    "wideband_db": (-100, 100),
-    "wideband_duty": (1e-6, 1),
-    "wideband_bandwidth": (1e-3, 1),
-    "phase_noise_deg": (0, 360),
-    "iq_image_db": (-100, 0),
-    "carrier_leak_db": (-100, 20),
-    "backoff_db": (-20, 100),
-}
 _NEEDS_LEVEL = {
     "tone_frequency": ("tone_db",),
     "tone_drift": ("tone_db",),
@@ -68,7 +26,6 @@ _NEEDS_LEVEL = {
     "interferers": ("tone_db", "wideband_db"),
     "interference_start": ("tone_db", "spur_db", "wideband_db"),
 }
-_FREQUENCIES = ("user_offset", "carrier_offset", "doppler")
 
 
 class Draw(IntEnum):
@@ -225,18 +182,9 @@ class Scenario:
             )
 
     def _check_numbers(self) -> None:
-        for name, (low, high) in (_WHOLE_NUMBERS | _REAL_NUMBERS).items():
-            value, whole = getattr(self, name), name in _WHOLE_NUMBERS
-            if value is None and getattr(Scenario, name) is None:
-                continue
-            if name in _FREQUENCIES:  # half the symbol rate or, with `ofdm`, half the sample rate
-                scale = self.link.modem.offset_unit / self.link.modem.delay_unit
-                low, high = low * scale, high * scale
-            is_number = isinstance(value, numbers.Real) and not isinstance(value, bool)
-            if not (is_number and low <= value <= high and not (whole and value % 1)):
-                kind = "a whole number" if whole else "a number"
-                raise InputError(f"{name} must be {kind} from {low} to {high}, not {value!r}")
-            object.__setattr__(self, name, int(value) if whole else float(value))
+        for name in RANGES:
+            if (value := getattr(self, name)) is not None or getattr(Scenario, name) is not None:
+                object.__setattr__(self, name, checked_number(name, value, self.link))
 
     def _check_measured(self, path: Path) -> None:
         object.__setattr__(self, "channel_file", path)
