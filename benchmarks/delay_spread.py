@@ -10,13 +10,13 @@ from raw_frames import OFDM, RRC, score
 from cpa_dsp import Scenario
 
 _USERS = 360
-_SPREADS = (0.25, 0.5, 0.75, 1, 1.5, 2, 3, 4, 6, 8)  # samples
+_SPREADS = (0.25, 0.5, 1, 1.5, 2, 3, 4, 6, 8)  # samples
 _LINKS = {"rrc, 2 samples a symbol": replace(RRC, slots=OFDM.slots)} | {
     f"ofdm, slot width {width}": replace(OFDM, slot_width=width) for width in (8, 4, 2, 1)
 }
 _FIGURE = Path(__file__).parent.parent / "docs" / "figures" / "loss-against-delay-spread.png"
 _NONE_LOST = 3e-4  # where a loss of 0 is drawn
-_HOPELESS = 0.9  # a loss after which a curve is not followed further
+_HOPELESS = 0.3  # a loss after which a curve is not followed further
 
 
 @click.command()
@@ -41,7 +41,7 @@ def main(frames: int, out: Path) -> None:
     axes.minorticks_off()
     axes.set(xlabel="rms delay spread, in samples (one is 200 ns at 5 MS/s)", ylabel="packets lost")
     setup = f"{_USERS} users within ±6 dB, M = 64, Δ = 24, uncoded, 10 dB; ofdm 64/16/48"
-    axes.set_title(f"{setup}; {frames} frames a point", size=10)
+    axes.set_title(f"{setup}; {frames * _USERS} packets a point", size=10)
     axes.grid(alpha=0.3)
     axes.legend(loc="upper left", fontsize=9)
     figure.savefig(out, dpi=110)

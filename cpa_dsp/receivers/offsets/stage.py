@@ -22,6 +22,7 @@ _VISIBLE = (0.05, 0.05)  # cancelled as flat, such a user leaves −26 dB behind
 _HARD_FOR_FLAT = (0.05, 1.0)  # the search for flat users follows a carrier offset up to here
 _FAR_OFF = (0.45, 2.0)  # a quarter of a symbol, or a whole turn: that search and its verdict are then useless
 _SOME, _MANY = 0.1, 0.25  # shares of the decoded users
+_SWAMPED = 0.1  # of what the flat receiver would leave: the rest is its misfit of the decoded users
 _FEW_PACKETS = 8  # too few to speak for the users that are left
 _VARIATION_SLOTS = 6
 
@@ -46,7 +47,7 @@ class OffsetStage:
         self._windows = slots if windows is None and not link.modem.window_margin else windows
         self._offsets = np.zeros((0, 2))
         self._search: OffsetSearch | None = None
-        self._cleared = False
+        self._undecoded: float | None = None  # the power that the last search left
         self._probed: bool | None = None
 
     def run(self, flat: SlotScheduler) -> Outcome:
@@ -55,7 +56,7 @@ class OffsetStage:
         flat.run_quick()
         if usable and self._should_lead():
             outcome = self._take_over(*frame.verdict())
-            if self._cleared or self._share_beyond(_FAR_OFF) > _MANY:
+            if self._flat_is_useless():
                 return self._with_variation(outcome)
         flat.run_deep()
         left, total = frame.verdict()
@@ -72,6 +73,14 @@ class OffsetStage:
         if self._share_beyond(_HARD_FOR_FLAT) > _SOME:
             return True
         return bool(self._decoded.used[0] < _FEW_PACKETS) and self._probe(frame.residual.left * frame.signal)
+
+    def _flat_is_useless(self) -> bool:
+        """Say whether nothing is left, or nothing that the flat receiver could tell from its own misfit."""
+        if self._undecoded is None:
+            return False
+        if not self._undecoded or self._share_beyond(_FAR_OFF) > _MANY:
+            return True
+        return self._undecoded < _SWAMPED * float(self._frame.undecoded_power().sum())
 
     def _share_beyond(self, least: tuple[float, float]) -> float:
         """Return the share of the decoded users with a ramp surely steeper than `least`, in radians rms."""
@@ -116,7 +125,7 @@ class OffsetStage:
         first = np.flatnonzero(self._decoded.origin[:count, ROUND] == 0)
         self._offsets[first] = read[first]
         undecoded = search.undecoded_power()
-        self._cleared = not undecoded.any()
+        self._undecoded = float(undecoded.sum())
         # The flat receiver's tests bear coloured noise, so they keep a veto while they mean anything.
         left = undecoded * ((left > 0) | (self._share_beyond(_FAR_OFF) > _MANY))
         return Outcome(left, total, search.out_of_effort and bool(left.any()), self._offsets)
