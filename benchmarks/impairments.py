@@ -1,13 +1,11 @@
-"""What the front end copes with: every impairment at once, how weak a beacon may be, and each tolerance.
+"""What the front end copes with: every impairment at once, and how weak a beacon may be.
 
-python benchmarks/impairments.py [SEEDS [tolerances]]
+python benchmarks/impairments.py [SEEDS]
 """
 
 import logging
 import sys
 from dataclasses import replace
-
-from raw_frames import SINGLE_CARRIER, score, with_link
 
 from cpa_blocks import Synchronizer
 from cpa_dsp import Link, Samples, Scenario, Slots, Stream, decode, simulate
@@ -46,22 +44,6 @@ SEARCHES = {
     "`rrc`, 0.1 cycle a symbol": (replace(LINK, slots=2), _COLD | {"carrier_offset": 0.1}),
     "`ofdm`, 4 spacings, multipath": (_OFDM, _COLD | {"carrier_offset": 4, "delay_spread": 1}),
 }
-_CROWD = replace(SINGLE_CARRIER, users=300, near_far_db=6)
-TOLERANCES = [
-    ("user_delay", "no guard", _CROWD, (1, 1.5, 2)),
-    ("user_delay", "guard 8", with_link(_CROWD, slot_guard=8), (4, 5)),
-    ("user_offset", "", _CROWD, (5e-3, 9e-3, 1.2e-2)),
-    ("carrier_offset", "", _CROWD, (0.01, 0.025)),
-    (
-        "clock_ppm",
-        "guard 8, users within 3",
-        replace(with_link(_CROWD, slot_guard=8), user_delay=3),
-        (20, 50),
-    ),
-    ("skew", "guard 8, users within 3", replace(with_link(_CROWD, slot_guard=8), user_delay=3), (2,)),
-    ("delay_spread", "", _CROWD, (0.15, 0.25, 0.35)),
-]
-"""Each setting of `Scenario` alone, up to its limit and beyond."""
 
 
 def crowd_row(users: int, snr_db: float, seeds: int) -> str:
@@ -89,14 +71,6 @@ def beacons_found(link: Link, air: dict[str, float], antennas: int, snr_db: floa
     return found / seeds
 
 
-def print_tolerances(seeds: int) -> None:
-    print("| setting | with | value | decoded | false | CPU s a frame |\n|---|---|---|---|---|---|")
-    for name, note, scenario, values in TOLERANCES:
-        for value in values:
-            result = score(replace(scenario, **{name: value}), seeds, first_seed=0)
-            print(f"| {name} | {note} | {value:g} | {result.cells()} |", flush=True)
-
-
 def print_front_end(seeds: int) -> None:
     logging.disable(logging.WARNING)  # of the dead antennas
     print("| users | SNR, dB | packets | decoded | false |\n|---|---|---|---|---|")
@@ -112,8 +86,4 @@ def print_front_end(seeds: int) -> None:
 
 
 if __name__ == "__main__":
-    count = int(sys.argv[1]) if len(sys.argv) > 1 else 10
-    if sys.argv[2:] != ["tolerances"]:
-        print_front_end(count)
-        print()
-    print_tolerances(count)
+    print_front_end(int(sys.argv[1]) if len(sys.argv) > 1 else 10)

@@ -11,14 +11,20 @@ in-band part of the window's spectrum, and F is the pulse. F keeps energy, and w
 
 import math
 from abc import ABC, abstractmethod
+from typing import Any
 
 import numpy as np
-import scipy
 
 _SCAN_STEP = 0.8  # radians rms between the delays of a scan: the nearest loses 0.7 dB at the most
 _BAND_EDGE = 0.05  # of the pulse's spectrum; the bins beyond hold under 1e-4 of its energy
 _FURTHEST = 64  # symbols; the search's work grows with it
 _TAIL = 1.5  # symbols of a pulse that count as part of its slot; the rest holds about 1% of one symbol
+
+
+def _fft() -> Any:
+    from scipy import fft  # only when needed: opening a recording does without SciPy
+
+    return fft
 
 
 def phasors(cycles: np.ndarray) -> np.ndarray:
@@ -60,11 +66,11 @@ class BurstMap(ABC):
 
     def carrier_ramp(self, carrier_offset: np.ndarray) -> np.ndarray:
         """Return exp(2πi·ν·t), (n, L)."""
-        return phasors(np.float32(carrier_offset)[:, None] * self.times)
+        return phasors(np.asarray(carrier_offset, np.float32)[:, None] * self.times)
 
     def delay_ramp(self, delay: np.ndarray) -> np.ndarray:
         """Return exp(−2πi·d·f), (n, N)."""
-        return phasors(np.float32(delay)[:, None] * -self.frequencies)
+        return phasors(np.asarray(delay, np.float32)[:, None] * -self.frequencies)
 
     def forward(self, symbols: np.ndarray, delay: np.ndarray) -> np.ndarray:
         """Return the bins (..., n, N) of symbols (..., n, L) that come late."""
@@ -141,7 +147,7 @@ class CellMap(BurstMap):
         return bins[:, None] * self.delay_ramp(-self.delays)
 
     def scan_power(self, bins: np.ndarray) -> np.ndarray:
-        return np.tile(np.vecdot(bins, bins, axis=0).real, (len(self.delays), 1))
+        return np.tile(np.vecdot(bins.T, bins.T).real, (len(self.delays), 1))
 
     def to_bins(self, window: np.ndarray) -> np.ndarray:
         return np.array(window.T, np.complex64, order="C")
@@ -162,7 +168,7 @@ class PulseMap(BurstMap):
     ) -> None:
         self._length, self._margin, self._oversampling = length, margin, oversampling
         self._window = (length + 2 * margin) * oversampling
-        self._size = size = scipy.fft.next_fast_len(length + 2 * margin)
+        self._size = size = _fft().next_fast_len(length + 2 * margin)
         self._reach = min(max(guard / 2, 1), margin, _FURTHEST)
         self._shared = min(math.ceil(max(self._reach + _TAIL - guard, 0)), length // 4)
         self.stride = (length + guard) * oversampling
@@ -183,7 +189,7 @@ class PulseMap(BurstMap):
         self.max_delay = float(self.delays[-1]) + oversampling / 2
 
     def spread(self, symbols: np.ndarray) -> np.ndarray:
-        spectrum = scipy.fft.fft(symbols, self._size, norm="ortho")
+        spectrum = _fft().fft(symbols, self._size, norm="ortho")
         below, above = -self._bins[0], self._bins[-1] + 1
         bins = np.concatenate([spectrum[..., self._size - below :], spectrum[..., :above]], axis=-1)
         bins *= self._pulse
@@ -197,14 +203,14 @@ class PulseMap(BurstMap):
 
     def scan_power(self, bins: np.ndarray) -> np.ndarray:
         halves = self._half_symbols(bins)
-        return self._at_each_delay(np.vecdot(halves, halves, axis=0).real)
+        return self._at_each_delay(np.vecdot(halves.T, halves.T).real)
 
     def to_bins(self, window: np.ndarray) -> np.ndarray:
         cut = max(math.ceil((self._margin - self._reach - _TAIL) * self._oversampling), 0)
         stop = self._window - cut - self._oversampling + 1
         own = np.zeros((window.shape[1], self._size * self._oversampling), np.complex64)
         own[:, cut:stop] = window[cut:stop].T
-        return np.take(scipy.fft.fft(own, norm="ortho", overwrite_x=True), self._bins, axis=1)
+        return np.take(_fft().fft(own, norm="ortho", overwrite_x=True), self._bins, axis=1)
 
     def to_window(self, bins: np.ndarray) -> np.ndarray:
         return self._synthesise(bins, self._oversampling)[..., : self._window]
@@ -226,4 +232,4 @@ class PulseMap(BurstMap):
         spectrum = np.zeros((*bins.shape[:-1], size), np.complex64)
         spectrum[..., : bins.shape[-1] - below] = bins[..., below:]
         spectrum[..., size - below :] += bins[..., :below]
-        return scipy.fft.ifft(spectrum, norm="ortho", overwrite_x=True)
+        return _fft().ifft(spectrum, norm="ortho", overwrite_x=True)

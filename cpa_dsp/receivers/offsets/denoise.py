@@ -85,7 +85,7 @@ def _carrier_posterior(
         carrier += (
             (above - below) / (4 * at - 2 * (above + below) + 1e-6) * (grid.offsets[1] - grid.offsets[0])
         )
-    ramp = phasors(np.float32(carrier)[:, None] * grid.times)
+    ramp = phasors(np.asarray(carrier, np.float32)[:, None] * grid.times)
     pilots = on_pilot.shape[1]
     start = np.vecdot(ramp[:, :pilots], on_pilot)
     phase = np.angle(start)

@@ -77,9 +77,10 @@ def separate(
     scores = _pilot_scores(burst_map.scan(space.unknown), book).sum(axis=0) * length / pilots**2  # 1 a user
     rank = float(energy(space.unknown).sum())
     place, pilot = _starts(scores, min(int(depth.starts * rank) + 4, depth.most_starts))
-    delay, sinr = grid[place], np.zeros(len(place))
+    delay = grid[place]
+    sinr: np.ndarray = np.zeros(len(place))
 
-    mean = np.zeros((len(pilot), length), np.complex64)
+    mean: np.ndarray = np.zeros((len(pilot), length), np.complex64)
     mean[:, :pilots] = book[pilot]
     extrinsic = mean.copy()
     noise = rng.standard_normal((len(pilot), 2 * (length - pilots)), np.float32).view(np.complex64)
