@@ -10,7 +10,7 @@ from dataclasses import replace
 import click
 from common import SETUP_C, tally
 
-_SHAPES = ((7, 72), (7, 64), (6, 108), (6, 96), (5, 128))  # Δ and τ
+_SHAPES = ((7, 76), (7, 64), (6, 108))  # Δ and τ
 
 
 @click.command()

@@ -1,8 +1,8 @@
 """Redraw the Eb/N0 that loses 5% of the packets, against users: python benchmarks/energy_per_bit.py
 
 The set-up is FASURA's: 50 antennas, 3200 symbols a frame and messages of at least 100 bits. Each point rises
-in steps from a value that fails, and is the first to hold on fresh frames. Frames are dropped, with their
-step, as soon as they have lost too many.
+in steps from a given start, and is the first to hold on fresh frames, so it is an upper bound. A step is
+dropped as soon as its frames have lost too many.
 """
 
 import math
@@ -21,8 +21,9 @@ _ANTENNAS, _SYMBOLS, _LOSS = 50, 3200, 0.05
 _PACKET_BYTES, _MESSAGE_BITS = 17, 104  # the id, the sequence number and 9 bytes; the CRC is not counted
 _STEP_DB, _BATCH = 0.1, 4
 # For each count of users: L, τ, and the Eb/N0 in dB to start from.
-_POINTS = {100: (400, 80, -12.4), 300: (400, 88, -11.6), 500: (640, 160, -10.8), 800: (640, 192, -9.0)}
+_POINTS = {100: (400, 80, -12.3), 300: (400, 88, -11.5), 500: (640, 160, -10.6)}
 # Read from the plot on the SPAWC 2023 poster of Gkagkos, Narayanan, Chamberland and Georghiades.
+_PUBLISHED_USERS = (100, 300, 500, 800)
 _PUBLISHED = {
     "FASURA (published)": (-12.3, -11.65, -10.9, -8.5),
     "Ahmadi and Duman (published)": (-11.35, -10.8, -9.8, -6.0),
@@ -60,8 +61,8 @@ def draw(energies: list[float], frames: int, out: Path) -> None:
     axes, users = figure.subplots(), list(_POINTS)
     axes.plot(users, energies, "o-", label=f"cpa-dsp, {_MESSAGE_BITS}-bit messages, {frames} frames a point")
     for (name, values), marker in zip(_PUBLISHED.items(), "s^", strict=True):
-        axes.plot(users, values, marker + "--", label=name)
-    axes.set(xlabel="users in a frame", ylabel="Eb/N0 for 5% of packets lost (dB)", xticks=users)
+        axes.plot(_PUBLISHED_USERS, values, marker + "--", label=name)
+    axes.set(xlabel="users in a frame", ylabel="Eb/N0 for 5% of packets lost (dB)", xticks=_PUBLISHED_USERS)
     axes.set_title(
         f"{_ANTENNAS} antennas, {_SYMBOLS} symbols a frame, Rayleigh fading; lower is better", size=10
     )

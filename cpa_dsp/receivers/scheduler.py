@@ -14,6 +14,7 @@ from .subspace.peeling_passes import peel_frame
 from .subspace.quick_pass import quick_pass, worth_a_visit
 
 _QUICK_YIELD = 1.0  # packets a visit, below which quick passes give way to the dearer stages
+_QUICK_CHECKS = 0.2  # of the CRC budget, after which they do too: joint detection needs far fewer checks
 
 
 class SlotScheduler:
@@ -44,7 +45,7 @@ class SlotScheduler:
         if visits := peel_frame(self._frame, PEELING, self._budget - self._visits):
             self._visits += visits
             self._frame.survey()
-        self._quick_passes()
+        self._quick_passes(_QUICK_CHECKS * self._layout.crc_budget)
         self._frame.survey()
 
     def run_deep(self) -> None:
@@ -76,7 +77,7 @@ class SlotScheduler:
         frame.survey()
         return thinned
 
-    def _quick_passes(self) -> bool:
+    def _quick_passes(self, most_checks: float = np.inf) -> bool:
         """Pass over the slots that have changed. Say whether that ended for want of any, not of yield."""
         frame, layout, decoded = self._frame, self._layout, self._decoded
         # After the first pass it is factoring a slot that costs most, so each visit should make more of it.
@@ -89,7 +90,7 @@ class SlotScheduler:
             state = (decoded, frame.samples, frame.residual, candidates)
             visits = quick_pass(layout, params, *state, slots, self._visited, self._noise, self._visits)
             self._visits += visits
-            if decoded.used[0] - before < _QUICK_YIELD * visits:
+            if decoded.used[0] - before < _QUICK_YIELD * visits or decoded.failed_checks[0] > most_checks:
                 return False
         return True
 

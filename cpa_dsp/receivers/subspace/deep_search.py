@@ -14,6 +14,7 @@ from .quick_pass import worth_a_visit
 from .separation import separate
 
 _PATIENCE = 30  # separations of one slot with no progress: three lifetimes of a candidate
+_PATIENCE_SHARE = 0.3  # of the effort, if that is more: it is the same at the default
 _IDLE_PENALTY = 1.03  # each of those makes a slot seem this much heavier, so that near equals take turns
 _STALE_PACKETS = 3  # found in a slot since it was compressed, after which fewer rows are worth their cost
 
@@ -43,16 +44,17 @@ class DeepSearch:
         """Say whether every slot was resolved or stalled before the `budget` or a fruitless quarter of it."""
         frame, known = self._frame, self._frame.decoded.known
         frame.polish()
+        patience = max(_PATIENCE, _PATIENCE_SHARE * budget / len(known))
         idle, seen = np.zeros(len(known)), known.copy()
         power, last_packet = frame.undecoded_power(), self.visits
-        while len(slots := np.flatnonzero((power > 0) & (idle < _PATIENCE))):
+        while len(slots := np.flatnonzero((power > 0) & (idle < patience))):
             if self.visits >= min(budget, last_packet + budget / 4):
                 return False
             self.visits += 1
-            slot = int(slots[np.argmin((power * _IDLE_PENALTY**idle)[slots])])
+            slot = int(slots[np.argmin((power * _IDLE_PENALTY ** (idle * _PATIENCE / patience))[slots])])
             idle[slot] = idle[slot] / 2 if self._separate(slot) else idle[slot] + 1
             if (
-                idle[slot] >= _PATIENCE
+                idle[slot] >= patience
             ):  # where known bursts crowd the row space, a matched filter may do better
                 pilots = np.arange(frame.layout.pilots)
                 filter_again(frame.layout, frame.decoded, slot, load_slot(frame.samples, slot), pilots)

@@ -117,6 +117,10 @@ def _harvest(
     packet, code = np.empty(layout.packet_bytes, np.uint8), layout.code
     hopeless = _HOPELESS_SINR if code.transparent else 0.0
     least = code.least_sinr if code.list_decode and not last else hopeless  # a list is dear
+    spent = decoded.failed_checks[0] / layout.crc_budget
+    least = max(
+        least, (6 * spent - 3) * code.least_sinr * (not code.transparent)
+    )  # the budget's second half tapers
     for row in rows_from(candidates, SEARCHING):
         estimate, sinr, carrier = candidates.estimate[row], candidates.sinr[row], candidates.carrier[row]
         strayed = last and sinr > hopeless + 3
