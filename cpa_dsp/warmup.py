@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from .air.bursts import parse_bits
 from .air.link import Link
 from .errors import InputError
 from .messages import Samples
@@ -19,6 +20,7 @@ from .receivers.layout import layout_of
 from .receivers.residual.frame import Frame
 from .receivers.scheduler import SlotScheduler
 from .receivers.settings import RECEIVERS
+from .receivers.sic.burst_model import refine_offsets
 from .receivers.sic.decoded import no_packets
 from .receivers.sic.payload import filter_again
 from .runtime.block import Block, Output
@@ -74,7 +76,12 @@ def rehearse(link: Link, as_int16: bool = False) -> None:
             continue
         for receiver in RECEIVERS:
             _decode(samples, small, as_int16, receiver=receiver, diagnose=air["users"] < 10)
-    _decode(simulate(_PEELED).samples, _PEELED.link, as_int16)
+    crowd = simulate(_PEELED).samples
+    _decode(crowd, _PEELED.link, as_int16)
+    for tuning in ({"shift": 0.1}, {"shift": 0.1, "link_rate": 0.7}):
+        _decode(crowd, _PEELED.link, as_int16, receiver="paper", diagnose=False, sample_rate=1.0, **tuning)
+    rehearse_frame()
+    parse_bits(link, np.zeros(link.channel_code.capacity, np.uint8))  # for a user's own receiver
 
 
 def rehearse_frame() -> None:
@@ -88,6 +95,7 @@ def rehearse_frame() -> None:
     empty = frame_of(np.zeros((link.slots, link.slot_length, antennas), np.complex64))
     SlotScheduler(frame_of(simulate_frame(_PEELED).slots), effort=2).run_quick()
     filter_again(layout, empty.decoded, 0, load_slot(empty.samples, 0), np.arange(link.pilots))
+    refine_offsets(layout, empty.decoded, 0, load_slot(empty.samples, 0))
 
 
 class _Quantiser(Block):
