@@ -34,7 +34,7 @@ def _cases(channels: Path | None) -> list[tuple[str, Scenario, str]]:
             (f"A, polar of 16 bytes, −{-snr:g} dB", on_a(300, short, snr_db=snr))
             for snr in (-15, -16.5, -17.5)
         ],
-        ("A, conv", on_a(2600, coded)),
+        ("A, conv", replace(on_a(2600, coded), frames=6)),
     ]
     return [("A", on_a(200), "payload"), *[(name, scenario, "subspace") for name, scenario in cases]]
 

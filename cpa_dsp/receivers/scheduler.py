@@ -45,7 +45,8 @@ class SlotScheduler:
         if visits := peel_frame(self._frame, PEELING, self._budget - self._visits):
             self._visits += visits
             self._frame.survey()
-        self._quick_passes(_QUICK_CHECKS * self._layout.crc_budget)
+        coded = not self._layout.code.transparent  # an uncoded word shows its errors before it is checked
+        self._quick_passes(_QUICK_CHECKS * self._layout.crc_budget if coded else np.inf)
         self._frame.survey()
 
     def run_deep(self) -> None:
