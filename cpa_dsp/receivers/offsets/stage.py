@@ -53,7 +53,8 @@ class OffsetStage:
     def run(self, flat: SlotScheduler) -> Outcome:
         """Let `flat` do what it can, since it is much the faster, and go on where it leaves off."""
         frame, usable = self._frame, self._windows is not None and self._effort >= _LEAST_EFFORT
-        flat.run_quick()
+        if frame.signal.any():
+            flat.run_quick()
         if usable and self._should_lead():
             outcome = self._take_over(*frame.verdict())
             if self._flat_is_useless():
