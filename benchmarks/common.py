@@ -29,7 +29,7 @@ OFDM_KEYS = {"waveform": "ofdm", "slot_width": 4, "slots": 24, "beacon_length": 
 TINY = Scenario(Link(slots=4, slot_length=64, pilots=4, replicas=2), antennas=16, users=14)
 
 Result = TypeVar("Result")
-_ATTEMPTS, _MOST_STOLEN = 8, 0.05  # of one core
+_ATTEMPTS, _MOST_STOLEN = 3, 0.05  # of one core
 
 
 def hardware() -> str:

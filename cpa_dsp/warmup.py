@@ -23,6 +23,7 @@ from .receivers.settings import RECEIVERS
 from .receivers.sic.burst_model import refine_offsets
 from .receivers.sic.decoded import no_packets
 from .receivers.sic.payload import filter_again
+from .receivers.subspace.quick_pass import worth_a_visit
 from .runtime.block import Block, Output
 from .simulation import Scenario, simulate, simulate_frame
 
@@ -93,6 +94,7 @@ def rehearse_frame() -> None:
         return Frame(layout, no_packets(layout, antennas, True), *as_words(link, slots), power, damaged)
 
     empty = frame_of(np.zeros((link.slots, link.slot_length, antennas), np.complex64))
+    worth_a_visit(layout, empty.decoded, empty.samples, empty.residual, 0, 1.0)
     SlotScheduler(frame_of(simulate_frame(_PEELED).slots), effort=2).run_quick()
     filter_again(layout, empty.decoded, 0, load_slot(empty.samples, 0), np.arange(link.pilots))
     refine_offsets(layout, empty.decoded, 0, load_slot(empty.samples, 0))

@@ -7,6 +7,7 @@ that another calls is only lowered to LLVM code, and all the rest happens once, 
 
 from collections.abc import Callable, Iterator
 from functools import cached_property
+from itertools import islice
 from typing import Any
 
 from llvmlite import binding
@@ -26,11 +27,17 @@ class _Library(codegen.JITCodeLibrary):
         """As numba's, which also sets up its passes for each function that is only declared."""
         module.data_layout = self._codegen._data_layout
         for function in module.functions:
-            if not function.is_declaration and not function.name.startswith("_ZN7cpython"):
-                passes, builder = self._codegen._function_pass_manager()
-                passes.run(function, builder)
-                if sum(1 for block in function.blocks for _ in block.instructions) > _INLINE_LIMIT:
-                    function.add_function_attribute("noinline")
+            if function.is_declaration:
+                continue
+            if function.name.startswith("_ZN7cpython"):  # long, and it only unpacks the arguments
+                function.add_function_attribute("noinline")
+                function.add_function_attribute("optnone")
+                continue
+            passes, builder = self._codegen._function_pass_manager()
+            passes.run(function, builder)
+            instructions = (one for block in function.blocks for one in block.instructions)
+            if next(islice(instructions, _INLINE_LIMIT, None), None) is not None:
+                function.add_function_attribute("noinline")
 
 
 class _CalleeLibrary(_Library):

@@ -44,7 +44,7 @@ def _row(capture: Capture, receiver: str, frames: int) -> str:
     if has_compiled():
         say(f"receiver {RECEIVERS.index(receiver) + 1} of {len(RECEIVERS)}: {receiver}")
     score = Score(capture.truth)
-    graph = decode_graph(capture.samples, capture.link, receiver=receiver)
+    graph = decode_graph(capture.samples, capture.link, receiver=receiver, diagnose=False)
     outcome = run_graph(graph, taps={"canceller": score.add}, unsaid={"undecoded_energy"})
     sent, lost, false = score.counts()
     left = outcome.blocks["canceller"].undecoded_frames
