@@ -65,7 +65,8 @@ class CandidateSearch:
         products = np.zeros((len(self._templates), self._size), np.complex64)
         energy = np.zeros(self._rows + self._phases)
         if not normalise(parts):
-            normalise(np.nan_to_num(parts, copy=False, posinf=0, neginf=0))
+            np.nan_to_num(parts, copy=False, posinf=0, neginf=0)
+            normalise(parts.clip(-1e30, 1e30, out=parts))  # so that their sums stay finite too
         lag_products(parts, self._phases, products, energy)
         correlations = np.fft.ifft(self._turns @ (np.fft.fft(products) * self._templates))[:, : self._places]
         inside = energy[self._span - self._phases :][: self._places] - energy[: self._places]
