@@ -46,12 +46,14 @@ class SlotScheduler:
             self._visits += visits
             self._frame.survey()
         coded = not self._layout.code.transparent  # an uncoded word shows its errors before it is checked
-        self._quick_passes(_QUICK_CHECKS * self._layout.crc_budget if coded else np.inf)
-        self._frame.survey()
+        if not self._quick_passes(_QUICK_CHECKS * self._layout.crc_budget if coded else np.inf):
+            self._frame.survey()
 
     def run_deep(self) -> None:
         """Go on with joint detection, and then search the slots that are left one by one."""
         frame, decoded = self._frame, self._decoded
+        if self._layout.code.transparent and not np.count_nonzero(frame.signal):
+            return
         while self._joint_may_pay() and self._detect_jointly():
             self._quick_passes()
         while not self._quick_passes():
@@ -79,7 +81,7 @@ class SlotScheduler:
         return thinned
 
     def _quick_passes(self, most_checks: float = np.inf) -> bool:
-        """Pass over the slots that have changed. Say whether that ended for want of any, not of yield."""
+        """Pass over the slots that have changed. Say whether that ended with a survey, not for want of yield."""
         frame, layout, decoded = self._frame, self._layout, self._decoded
         # After the first pass it is factoring a slot that costs most, so each visit should make more of it.
         later = QUICK._replace(
@@ -99,9 +101,11 @@ class SlotScheduler:
         """Return the slots that may hold signal and have changed since their last visit, lightest first."""
         frame = self._frame
         slots = np.flatnonzero(frame.signal & (self._visited != self._decoded.known))
-        if not len(slots):
+        if not len(slots) or self._visits >= self._budget:
             frame.survey()
-            slots = np.flatnonzero(frame.signal & (self._visited != self._decoded.known))
+            slots = (
+                slots if len(slots) else np.flatnonzero(frame.signal & (self._visited != self._decoded.known))
+            )
         if len(slots) and self._visits >= self._budget:
             self.out_of_effort = True
         if self.out_of_effort or not len(slots):

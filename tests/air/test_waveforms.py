@@ -62,7 +62,7 @@ def test_the_transform_against_its_definition(form, size, antennas):
     samples, out = form(noise(4 * size + 40, antennas)), np.empty((3, 3, 4, antennas), np.complex64)
     timing = Timing(start + 5.3, np.linspace(-2, 1, antennas), 1e-4, 0.013)
     transform(numerology, samples, start, timing, 3, out)
-    for symbol, body in enumerate(numerology.starts(timing, 3) + 6):
+    for symbol, body in enumerate(timing.time + (size + 6) * (1 + timing.clock) * np.arange(3) + 6):
         index = round(body - 3) + np.arange(size)
         mixed = as_complex(samples)[index - start] * np.exp(-2j * np.pi * 0.013 * index)[:, None]
         turns = np.multiply.outer(numerology.carriers / size, index[:, None] - body - timing.skews)

@@ -11,6 +11,7 @@ from .noise_tests import beyond_chance, channels_differ, is_crowded
 from .slots import IMPERFECTION, new_residual, noise_floor, survey, undecoded_power
 
 _POLISHES = 3
+_EMPTIED_SHARE = 0.25
 _PROBED_SLOTS, _PROBED_ANTENNAS = 8, 32
 
 
@@ -47,7 +48,8 @@ class Frame:
     def noise(self, check_slot: int | None = None) -> float:
         """Estimate σ² from the idle pilots, and from a slot's weakest directions in case none is idle."""
         whole = ~self.residual.damaged
-        if check_slot is not None and whole[check_slot]:
+        emptied = np.count_nonzero(self.residual.known * ~self.signal > 0)  # these have only idle pilots left
+        if check_slot is not None and whole[check_slot] and emptied < _EMPTIED_SHARE * len(whole):
             self._noise_bound = min(self._noise_bound, noise_bound(load_slot(self.samples, check_slot)))
         return min(noise_floor(self.residual.pilot_level[whole], self.samples.antennas), self._noise_bound)
 
@@ -80,14 +82,17 @@ class Frame:
 
     def verdict(self) -> tuple[np.ndarray, float]:
         """After a survey, return each slot's undecoded power, and the frame's whole power."""
-        if self.signal.any():
+        if has_signal := np.count_nonzero(self.signal):
             self.polish()
             self.survey()
-        left = self.undecoded_power(self._seems_crowded())
+        crowded = self._seems_crowded()
+        left = self.undecoded_power(crowded) if has_signal or crowded else np.zeros(self.layout.slots)
         return left, float(self.residual.found.sum() + self.residual.left.sum())
 
     def _seems_crowded(self) -> bool:
         """Look for a crowd that passes for noise, in a frame that gave next to nothing."""
+        if self.decoded.used[0] >= self.layout.slots / 4:
+            return False
         residual, whole = self.residual, np.flatnonzero(~self.residual.damaged)
         if not (self.decoded.used[0] < len(whole) / 4 and residual.found.sum() < residual.left.sum() / 8):
             return False

@@ -28,6 +28,7 @@ from .decoded import CARRIER, DELAY, DecodedPackets
 BURST_RIDGE = 1e-3  # beside a burst's energy of L; it keeps bursts that are nearly dependent apart
 NO_SPARE = np.int64(0)
 _SIGNIFICANT = 3.5  # standard errors
+_SLIGHT, _BURIED = 5e-4, 0.33  # of a burst's energy and of the error's: a misfit below both does no harm
 _MAX_DELAY = 0.5
 _OFFSET_EVIDENCE = 16  # users
 _FEW_ROWS = 6  # for which plain loops beat the cost of calling LAPACK
@@ -92,7 +93,9 @@ def _significant_step(error: np.ndarray, direction: np.ndarray, free: float) -> 
     """Regress `error` on `direction`, of which the share `free` has outlived the projection."""
     size = energy(direction) * free
     step = real_dot(error, direction) / size
-    return step if step**2 > _SIGNIFICANT**2 * energy(error) / (2 * len(error) * size) else 0.0
+    left = energy(error)
+    least = max(_SIGNIFICANT**2 * left / (2 * len(error)), min(_SLIGHT * len(error), _BURIED * left))
+    return step if step**2 * size > least else 0.0
 
 
 @kernel

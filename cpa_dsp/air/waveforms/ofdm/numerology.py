@@ -4,8 +4,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..timing import Timing
-
 
 class Numerology(NamedTuple):
     size: int
@@ -17,7 +15,3 @@ class Numerology(NamedTuple):
     @property
     def period(self) -> int:
         return self.size + self.prefix
-
-    def starts(self, timing: Timing, count: int) -> np.ndarray:
-        """Return (count,): the sample index at which each OFDM symbol's prefix begins."""
-        return timing.time + self.period * (1 + timing.clock) * np.arange(count)

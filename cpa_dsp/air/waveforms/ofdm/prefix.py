@@ -22,22 +22,32 @@ def best_advance(
     numerology: Numerology, samples: np.ndarray, start: int, timing: Timing, count: int
 ) -> float:
     """Return how many samples before the end of the prefix to open the window, for `count` OFDM symbols."""
-    size, prefix = numerology.size, numerology.prefix
+    size, period = numerology.size, numerology.period * (1 + timing.clock)
+    turn = cmath.exp(2j * cmath.pi * timing.frequency * size)
+    parts = as_parts(np.ascontiguousarray(samples))[0]
+    return _valley(parts, size, numerology.prefix, float(timing.time - start), float(period), count, turn)
+
+
+@kernel
+def _valley(
+    parts: np.ndarray, size: int, prefix: int, time: float, period: float, count: int, turn: complex
+) -> float:
     width = prefix // 4 | 1  # D is averaged over this many samples, which centres the window in a valley
-    early = prefix // 4 + width // 2
-    rows = (numerology.starts(timing, count)[:: -(-count // _SYMBOLS)] + (0.5 - start - early)).astype(
-        np.int64
-    )
-    each = np.zeros(prefix + 2 * early + 1)
-    if prefix < 4 or rows[0] < 0 or rows[-1] + len(each) + size > len(samples):
+    early, stride = prefix // 4 + width // 2, -(-count // _SYMBOLS)
+    rows, each = np.empty(-(-count // stride), np.int64), np.zeros(prefix + 2 * early + 1)
+    for i in range(len(rows)):
+        rows[i] = int(time + period * i * stride + 0.5 - early)
+    if prefix < 4 or rows[0] < 0 or rows[-1] + len(each) + size > len(parts):
         return prefix / 2
-    turn, antennas = cmath.exp(2j * cmath.pi * timing.frequency * size), min(samples.shape[1], _ANTENNAS)
-    add_mismatch(as_parts(np.ascontiguousarray(samples))[0], rows, size, turn, antennas, each)
-    mismatch = np.convolve(each, np.ones(width), "valid")
-    best, scatter = int(mismatch.argmin()), (len(rows) * antennas * width) ** -0.5
-    if not mismatch[best] * (1 + _SIGNIFICANT * scatter) < mismatch[len(mismatch) // 2]:
+    antennas, places, best = min(parts.shape[1] // 2, _ANTENNAS), len(each) - width + 1, 0
+    add_mismatch(parts, rows, size, turn, antennas, each)
+    for n in range(places):
+        for i in range(1, width):
+            each[n] += each[n + i]
+        best = n if each[n] < each[best] else best
+    if not each[best] * (1 + _SIGNIFICANT / (len(rows) * antennas * width) ** 0.5) < each[places // 2]:
         return prefix / 2
-    return prefix + prefix // 4 - best
+    return float(prefix + prefix // 4 - best)
 
 
 @kernel

@@ -1,7 +1,6 @@
 """The OFDM waveform: its keys, and where a slot's cells lie."""
 
 from collections.abc import Mapping
-from dataclasses import replace
 from functools import cached_property
 from typing import Any, ClassVar
 
@@ -148,10 +147,12 @@ class Ofdm(Waveform):
         for row in range(slots[0] // self.bands, slots[-1] // self.bands + 1):
             low, high = max(row * self.bands, slots.start), min((row + 1) * self.bands, slots.stop)
             later = (row - slots[0] // self.bands) * self.row_period * (1 + timing.clock)
-            at = replace(timing, time=timing.time + later)
+            at = Timing(timing.time + later, timing.skews, timing.clock, timing.frequency)
             advance = best_advance(numerology, samples, start, at, count)
             carriers = numerology.carriers[low % self.bands * self.slot_width :][
                 : (high - low) * self.slot_width
             ]
             tiles = out[low - slots.start : high - slots.start]
-            transform(numerology._replace(carriers=carriers), samples, start, at, advance, tiles)
+            transform(
+                Numerology(self.fft_size, self.cyclic_prefix, carriers), samples, start, at, advance, tiles
+            )

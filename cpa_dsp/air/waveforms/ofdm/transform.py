@@ -25,17 +25,20 @@ def transform(
     ramp that this gives is taken out, with those of the skews, so a signal at `timing` shows none.
     """
     size, (_, count, width, antennas) = numerology.size, out.shape
-    bodies = numerology.starts(timing, count) + (numerology.prefix - start)
-    firsts = np.floor(bodies + (0.5 - advance)).astype(np.int64)
-    if not 0 <= firsts[0] <= firsts[-1] <= len(samples) - size or samples.shape[1] != antennas:
+    body, period = timing.time + (numerology.prefix - start), numerology.period * (1 + timing.clock)
+    opening = body + 0.5 - advance
+    last = math.floor(opening + period * (count - 1))
+    if opening < 0 or last > len(samples) - size or samples.shape[1] != antennas:
         raise ValueError("the samples do not hold these OFDM symbols")
     if PLAIN or size & (size - 1) or 2 * antennas < WIDTH:
-        _scipy_transform(numerology, samples, start, timing, (firsts, bodies - firsts), out)
+        later = period * np.arange(count)
+        firsts = np.floor(opening + later).astype(np.int64)
+        _scipy_transform(numerology, samples, start, timing, (firsts, body + later - firsts), out)
         return
     _vector_transform(
         *as_parts(np.ascontiguousarray(samples)),
         (start, float(timing.frequency), np.asarray(timing.skews, float)),
-        (firsts, bodies - firsts),
+        (count, last, float(opening), float(body), float(period)),
         (numerology.carriers, width, *_fft_tables(size)),
         out.view(np.float32).reshape(-1, 2 * antennas),
     )
@@ -116,13 +119,13 @@ def _vector_transform(
     parts: np.ndarray,
     scale: float,
     timing: tuple[int, float, np.ndarray],
-    windows: tuple[np.ndarray, np.ndarray],
+    windows: tuple[int, int, float, float, float],
     layout: tuple[np.ndarray, int, np.ndarray, np.ndarray],
     out: np.ndarray,
 ) -> None:
     """Do it in one pass over memory, eight antennas at a time: several times as fast as SciPy's FFT alone."""
-    (start, frequency, skews), (firsts, early), (carriers, width, twiddles, rows) = timing, windows, layout
-    size, used, count = len(twiddles), len(carriers), len(firsts)
+    (start, frequency, skews), (carriers, width, twiddles, rows) = timing, layout
+    (count, last, opening, body, period), size, used = windows, len(twiddles), len(carriers)
     room = np.empty((size + 1) * WIDTH, np.float32)
     skip = -np.int64(room.ctypes.data) % 64 // 4  # so that no vector straddles two cache lines
     work = room[skip : skip + size * WIDTH].reshape((size, WIDTH))
@@ -139,8 +142,9 @@ def _vector_transform(
         for i in range(used):
             tilts[i, 2 * m], tilts[i, 2 * m + 1] = ramp[i].real, ramp[i].imag
     for symbol in range(count):
-        first, following = firsts[symbol], firsts[min(symbol + 1, count - 1)]
-        _fill_ramp(ramp, carriers, -(frequency * (start + first) % 1.0), early[symbol] / size)
+        first, following = min(int(opening + period * symbol), last), int(opening + period * (symbol + 1))
+        early = body + period * symbol - first
+        _fill_ramp(ramp, carriers, -(frequency * (start + first) % 1.0), early / size)
         for nominal in range(0, parts.shape[1], WIDTH):
             column = min(nominal, parts.shape[1] - WIDTH)  # the last vector overlaps the one before
             for n in range(size):

@@ -88,8 +88,12 @@ class TileSkews:
 
 def _at_unit_power(slots: np.ndarray) -> np.ndarray:
     """Return slots with no NaN, and the same power on each antenna and then in each slot, at any scale."""
-    sizes = np.abs(slots := np.nan_to_num(slots, posinf=0, neginf=0)).mean(axis=1)
+    sizes = np.abs(slots := np.ascontiguousarray(slots)).mean(axis=1)
+    if not np.isfinite(sizes).all():
+        sizes = np.abs(slots := np.nan_to_num(slots, posinf=0, neginf=0)).mean(axis=1)
     gains = sizes.mean(axis=0)
     levels = (sizes / np.where(gains > 0, gains, 1)).mean(axis=1)
     scales = np.outer(levels, gains)
-    return slots / np.where(scales > 0, scales, 1)[:, None]
+    return (slots.view(np.float32) / np.where(scales > 0, scales, 1).repeat(2, axis=1)[:, None]).view(
+        np.complex64
+    )
