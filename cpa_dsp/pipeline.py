@@ -23,6 +23,7 @@ from .runtime import Graph
 Source = np.ndarray | str | PathLike[str]
 AnyLink = Link | Mapping[str, Any] | str | PathLike[str] | None
 _COMPUTING = ("conditioner", "synchronizer", "estimator", "filter", "demodulator", "canceller")
+_LONG_CHUNK = 3  # times the usual
 
 
 @dataclass(frozen=True)
@@ -105,10 +106,11 @@ def with_recording(
         options["first_sample"] = min((first_frame - 1) * link.frame_samples, recording.span)
     if "diagnoser" in graph.blocks:
         graph = graph.set("diagnoser", capture={"path": join(getcwd(), path), **_reading(options)})
-    if link.waveform == "symbol" and not link.beacon_length:
+    if link.modem.pulse in (None, (1, None)):
         # No filter needs its chunk to stay in the cache, and fewer messages mean less time in Python.
-        frames = 2 * recording.chunk_samples // link.frame_samples
-        options.setdefault("chunk_samples", frames * link.frame_samples or None)
+        size = _LONG_CHUNK * recording.chunk_samples
+        whole = size if link.beacon_length else size // link.frame_samples * link.frame_samples
+        options.setdefault("chunk_samples", whole or None)
     return graph.set("source", path=path, link=link.to_keys() | merge_keys(link_keys), **options)
 
 

@@ -11,7 +11,7 @@ import numpy as np
 from .._kernels.blas import AS_IS, CONJUGATE, aligned, multiply_tall, multiply_wide
 from .._kernels.jit import kernel
 from .._kernels.shuffles import prefetch, transpose
-from .._kernels.vectors import wide_energy
+from .._kernels.vectors import energy, wide_energy
 from ..air.link import Link
 from ..errors import InputError
 from ..messages import INT16_SCALE
@@ -83,7 +83,7 @@ def _estimate(words: np.ndarray, book: np.ndarray, channels: np.ndarray) -> None
 def _filter(words: np.ndarray, channels: np.ndarray, symbols: np.ndarray, power: np.ndarray) -> None:
     _, pilots, antennas = channels.shape
     received, weights = aligned(symbols.shape[2], antennas), aligned(pilots, antennas)
-    filtered = aligned(len(received), pilots)
+    filtered, is_complex = aligned(len(received), pilots), words.shape[2] == 4 * antennas
     for n in range(len(words)):
         for j in range(pilots):
             total = wide_energy(channels[n, j])
@@ -92,8 +92,11 @@ def _filter(words: np.ndarray, channels: np.ndarray, symbols: np.ndarray, power:
             source, target = channels[n, j].view(np.float32), weights[j].view(np.float32)
             for i in range(len(target)):
                 target[i] = source[i] * scale
-        load(words[n, pilots:], 1.0, received)
-        multiply_tall(received, weights, filtered)
+        if is_complex:  # then it need not be copied, unless that proves to give what is not finite
+            multiply_tall(words[n, pilots:].view(np.complex64), weights, filtered)
+        if not (is_complex and energy(filtered.reshape(-1)) < np.inf):
+            load(words[n, pilots:], 1.0, received)
+            multiply_tall(received, weights, filtered)
         transpose(filtered, AS_IS, symbols[n])
 
 

@@ -134,7 +134,8 @@ class Receiver:
     def _result(self, decoded: DecodedPackets, outcome: Outcome) -> FrameResult:
         count, undecoded = decoded.used[0], int(np.count_nonzero(outcome.left))
         slot, pilot, sic_round = decoded.origin[:count].T.copy()
-        offsets = np.vstack([outcome.offsets, decoded_offsets(self.link, decoded, len(outcome.offsets))])
+        offsets = decoded_offsets(self.link, decoded, len(outcome.offsets))
+        delay, carrier_offset = np.concatenate([outcome.offsets, offsets]).T.copy()
         return FrameResult(
             *parse_packets(decoded.packets[:count]),
             slot,
@@ -145,7 +146,7 @@ class Receiver:
             undecoded_slots=undecoded,
             undecoded_share=min(float(outcome.left.sum()) / outcome.total, 1.0) if undecoded else 0.0,
             out_of_effort=outcome.out_of_effort,
-            delay=offsets[:, 0].copy(),
-            carrier_offset=offsets[:, 1].copy(),
+            delay=delay,
+            carrier_offset=carrier_offset,
             tile_variation=outcome.variation,
         )

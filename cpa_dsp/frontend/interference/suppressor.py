@@ -192,8 +192,11 @@ class Suppressor:
 
     def _gather(self, places: np.ndarray) -> np.ndarray:
         """Return the samples at `places` as complex64, without copying those between them."""
-        rows, start = np.empty((len(places), self._antennas), np.complex64), int(places[0])
-        while start <= places[-1]:
+        start, stop = int(places[0]), int(places[-1]) + 1
+        if self._buffer.run_from(start)[1] >= stop:
+            return as_complex(self._buffer.read(start, stop).take(places - start, axis=0))
+        rows = np.empty((len(places), self._antennas), np.complex64)
+        while start < stop:
             end = self._buffer.run_from(start)[1]
             inside = (places >= start) & (places < end)
             rows[inside], start = as_complex(self._buffer.read(start, end)[places[inside] - start]), end

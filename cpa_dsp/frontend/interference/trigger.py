@@ -2,9 +2,45 @@
 
 import numpy as np
 
+from ..._kernels.blas import ADJOINT, PLAIN, multiply
+from ..._kernels.jit import kernel
+from ..._kernels.vectors import energy, rescale
+
 _ROWS = 64
 _MARGINS = np.array([1.4, 3.0, 4.0])  # of each statistic over its baseline
 _FADING = 0.9  # of the baselines, at each survey that finds nothing
+
+
+@kernel
+def measure(rows: np.ndarray) -> np.ndarray:
+    """Return `Trigger`'s three statistics of early rows and as many late ones, (2n, M), which are spent."""
+    count, antennas, half = len(rows) // 2, rows.shape[1], len(rows) // 4
+    parts, statistics = rows.view(np.float32), np.zeros(3)
+    values, bits, top = parts.reshape(-1), parts.reshape(-1).view(np.int32), np.int32(0)
+    for i in range(len(values)):
+        values[i] = values[i] if abs(values[i]) < np.float32(np.inf) else np.float32(0)
+    for i in range(len(bits)):
+        top = max(top, np.int32(bits[i] & 0x7FFFFFFF))  # sizes are in the order of their bits
+    if top < 1 << 23:
+        return statistics
+    size, mean = 2.0 ** ((top >> 23) - 127.0), np.zeros(2 * antennas, np.float32)
+    rescale(rows.reshape(-1), 1 / size)
+    for n in range(len(parts)):
+        for j in range(len(mean)):
+            mean[j] += parts[n, j]
+    for n in range(len(parts)):
+        for j in range(len(mean)):
+            parts[n, j] -= mean[j] / np.float32(len(parts))
+        power = energy(rows[n]) + 1e-30
+        rescale(rows[n], power**-0.5)
+        statistics[2] += power * size**2
+    across, along = np.empty((half, half), np.complex64), np.zeros(antennas, np.complex64)
+    multiply(rows[:half], PLAIN, rows[count + half :], ADJOINT, across, 1.0, 0.0)
+    for n in range(count):
+        for m in range(antennas):
+            along[m] += rows[n, m].conjugate() * rows[count + n, m]
+    statistics[0], statistics[1] = energy(across.reshape(-1)) / half**2, energy(along) * antennas / count**2
+    return statistics
 
 
 class Trigger:
@@ -29,23 +65,12 @@ class Trigger:
 
     def fires(self, rows: np.ndarray) -> bool:
         """Take the samples (n, M) at `places`. Values that are not finite count as zeros."""
-        parts = rows.view(np.float32)
-        if not np.isfinite(size := np.abs(parts).max()):
-            return self.fires(np.where(np.isfinite(rows), rows, 0))
-        if size < 1e-37:
+        if (statistics := measure(np.array(rows, np.complex64, order="C")))[2] == 0:
             return False
-        parts = parts / size
-        parts -= parts.mean(axis=0)
-        powers = np.vecdot(parts, parts) + np.float32(1e-30)
-        parts *= (1 / np.sqrt(powers))[:, None]
-        first, second = parts.view(np.complex64).reshape(2, _ROWS, -1)
-        across = first[: _ROWS // 2] @ second[_ROWS // 2 :].conj().T
-        along = np.vecdot(first.T, second.T) * np.float32(rows.shape[1] / _ROWS)
-        coherences = [np.vdot(values, values).real / values.size for values in (across, along)]
-        self._statistics = np.array([*coherences, float(powers.sum()) * float(size) ** 2])
+        self._statistics = statistics
         if not self._baseline[2]:
             self._baseline = np.append(self._baseline[:2], self._statistics[2])
-        return bool((self._statistics > _MARGINS * self._baseline).any())
+        return np.count_nonzero(statistics > _MARGINS * self._baseline) > 0
 
     @property
     def is_urgent(self) -> bool:

@@ -92,7 +92,8 @@ def _calibration(burst_map: BurstMap, pilots: int) -> _Calibration:
     readings = np.einsum("kpi,ki->kp", tilts, weights)
     slopes = 2 * np.pi * np.column_stack([-burst_map.symbol_frequencies, burst_map.times])
     per_turn = np.linalg.lstsq(slopes.astype(float), np.arange(length) - (length - 1) / 2, rcond=1e-12)[0]
-    return _Calibration(ramps, weights.T, readings, np.where(scales[:, None], offsets, np.nan), per_turn)
+    tables = weights.T, readings, np.where(scales[:, None], offsets, np.nan), per_turn
+    return _Calibration(ramps, *(np.array(table, float, order="C") for table in tables))
 
 
 def decoded_offsets(link: Link, decoded: DecodedPackets, first: int = 0) -> np.ndarray:
@@ -102,9 +103,23 @@ def decoded_offsets(link: Link, decoded: DecodedPackets, first: int = 0) -> np.n
         return np.full((rows.stop - first, 2), np.nan)
     table = _calibration(link.modem.burst_map, link.pilots)
     tilts = _packet_tilts(layout_of(link).code, decoded.packets[rows], decoded.symbols[rows], table.ramps)
-    offsets = (tilts[:, :, None] * table.weights).sum(axis=1)  # BLAS would round by the count of rows
+    return _look_up(table, tilts, decoded.offsets[rows])
+
+
+@kernel
+def _look_up(table: _Calibration, tilts: np.ndarray, followed: np.ndarray) -> np.ndarray:
+    """Turn tilts (n, 3) into offsets, and add what a candidate had `followed` before it was decoded."""
+    offsets = np.empty((len(tilts), 2))
     for kind in range(2):
-        offsets[:, kind] = np.interp(offsets[:, kind], table.readings[kind], table.offsets[kind])
-    if (turns := decoded.offsets[rows, DEROTATION]).any():
-        offsets += np.outer(turns, table.per_turn)
+        readings, values = table.readings[kind], table.offsets[kind]
+        for row in range(len(tilts)):
+            reading, point = 0.0, 1
+            for i in range(3):
+                reading += tilts[row, i] * table.weights[i, kind]
+            while point < len(readings) - 1 and readings[point] < reading:
+                point += 1
+            share = (reading - readings[point - 1]) / (readings[point] - readings[point - 1])
+            share = 0.0 if share < 0 else 1.0 if share > 1 else share
+            offsets[row, kind] = values[point - 1] + share * (values[point] - values[point - 1])
+            offsets[row, kind] += followed[row, DEROTATION] * table.per_turn[kind]
     return offsets

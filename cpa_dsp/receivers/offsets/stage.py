@@ -53,7 +53,7 @@ class OffsetStage:
     def run(self, flat: SlotScheduler) -> Outcome:
         """Let `flat` do what it can, since it is much the faster, and go on where it leaves off."""
         frame, usable = self._frame, self._windows is not None and self._effort >= _LEAST_EFFORT
-        if frame.signal.any():
+        if np.count_nonzero(frame.signal):
             flat.run_quick()
         if usable and self._should_lead():
             outcome = self._take_over(*frame.verdict())
@@ -61,15 +61,17 @@ class OffsetStage:
                 return self._with_variation(outcome)
         flat.run_deep()
         left, total = frame.verdict()
-        outcome = Outcome(left, total, flat.out_of_effort and bool(left.any()), self._offsets)
-        if usable and left.any() and (self._share_beyond(_VISIBLE) > _SOME or self._probe(left)):
+        if not np.count_nonzero(left):
+            return Outcome(left, total, False, self._offsets)
+        outcome = Outcome(left, total, flat.out_of_effort, self._offsets)
+        if usable and (self._share_beyond(_VISIBLE) > _SOME or self._probe(left)):
             outcome = self._take_over(left, total)
         return self._with_variation(outcome)
 
     def _should_lead(self) -> bool:
         """Say whether to go before the deep search for flat users, which would spend time and CRC checks."""
         frame = self._frame
-        if not frame.signal.any():
+        if not np.count_nonzero(frame.signal):
             return False
         if self._share_beyond(_HARD_FOR_FLAT) > _SOME:
             return True

@@ -9,16 +9,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._kernels.blas import ADJOINT, CONJUGATE, PLAIN, gram, multiply, multiply_wide
+from ..._kernels.blas import ADJOINT, CONJUGATE, PLAIN, aligned, multiply, multiply_tall, multiply_wide
 from ..._kernels.jit import kernel
-from ..._kernels.vectors import energy
-from ..first_pass import FrameSamples, load_slot
+from ..._kernels.vectors import assign, energy
+from ..first_pass import FrameSamples, load, load_slot
 from ..layout import Layout
-from ..sic.burst_model import known_basis, project_out
+from ..sic.burst_model import NO_SPARE, known_bursts, orthonormalise, project_out
 from ..sic.decoded import DecodedPackets
 from .noise_tests import SIGMAS, beyond_chance, unevenness
 
 _PROBES = 16  # data symbols that the test for a direction looks at
+_GLANCE, _GLANCE_EACH = 48, 4  # data symbols that a first look fits, and more for each found packet
 _HOLE = 8  # symbols
 MAX_FOCUS = 2.5
 _ROUNDING = 1e-8  # of a slot's power: what single precision leaves behind
@@ -69,7 +70,8 @@ def _spatial_shape(rest: np.ndarray, known: int, length: int) -> tuple[float, fl
     for m in range(antennas):
         total += powers[m] / symbols
         squares += (powers[m] / symbols) ** 2
-    products, cross = gram(rest), 0.0
+    products, cross = np.empty((symbols, symbols), np.complex64), 0.0
+    multiply_tall(rest, rest, products)
     for t in range(symbols):
         for s in range(t):
             cross += np.float64(products[t, s].real) ** 2 + np.float64(products[t, s].imag) ** 2
@@ -89,14 +91,40 @@ def _has_hole(received: np.ndarray) -> bool:
 
 
 @kernel
+def _may_have_hole(samples: FrameSamples, slot: int) -> bool:
+    row, words = np.empty((1, samples.antennas), np.complex64), samples.words[slot]
+    for t in range(_HOLE - 1, len(words), _HOLE):
+        load(words[t : t + 1], samples.gain, row)
+        if energy(row[0]) == 0:
+            return True
+    return False
+
+
+@kernel
 def inspect_slot(
     layout: Layout, decoded: DecodedPackets, samples: FrameSamples, out: Residual, slot: int
 ) -> None:
-    """Measure a slot's residual from its samples."""
-    length, pilots, antennas, known = layout.length, layout.pilots, samples.antennas, decoded.known[slot]
-    basis, received = known_basis(layout, decoded, slot), load_slot(samples, slot)
-    out.known[slot] = known
+    """Measure a slot's residual. Where a few packets explain its first symbols, the rest are not read."""
+    bursts, out.known[slot] = known_bursts(layout, decoded, slot, NO_SPARE), decoded.known[slot]
+    length = layout.pilots + _GLANCE + _GLANCE_EACH * len(bursts)
+    if 2 * length <= layout.length and not _may_have_hole(samples, slot):
+        heads, received = np.empty((len(bursts), length), np.complex64), aligned(length, samples.antennas)
+        for i in range(len(bursts)):
+            assign(heads[i], bursts[i][:length], 1.0)
+        load(samples.words[slot, :length], samples.gain, received)
+        _measure(layout, heads, received, out, slot)
+        if not (len(bursts) and (out.uneven[slot] or out.directional[slot])):
+            return
+    received = load_slot(samples, slot)
     out.damaged[slot] |= _has_hole(received)
+    _measure(layout, bursts, received, out, slot)
+
+
+@kernel
+def _measure(layout: Layout, basis: np.ndarray, received: np.ndarray, out: Residual, slot: int) -> None:
+    """Take the found bursts (k, T) out of a slot's first T symbols, (T, M). Both are spent."""
+    (known, length), pilots, antennas = basis.shape, layout.pilots, received.shape[1]
+    orthonormalise(basis)
     found = energy(project_out(basis, received, pilots + _PROBES).reshape(-1))
     power, effective, focus = _spatial_shape(received[pilots : pilots + _PROBES], known, length)
     out.left[slot] = power * length / max(length - known, 1)

@@ -17,7 +17,9 @@ _SPLIT_YIELD = 0.2  # the same, for a pass that splits pilots
 def peel_frame(frame: Frame, params: SeparationParams, budget: int) -> int:
     """Peel a frame if its load suits that. Return the visits that it took, at most `budget`."""
     layout, decoded, antennas = frame.layout, frame.decoded, frame.samples.antennas
-    if not (_LEAST_ANTENNAS <= antennas <= layout.length and frame.signal.mean() > 0.5):
+    if not (
+        _LEAST_ANTENNAS <= antennas <= layout.length and 2 * np.count_nonzero(frame.signal) > layout.slots
+    ):
         return 0
     noise = frame.noise()
     idle = noise * (1 + 4 / antennas**0.5) + frame.residual.left[:, None] / 4  # with what cancelling spills
