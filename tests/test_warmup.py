@@ -10,6 +10,7 @@ import cpa_dsp
 from cpa_dsp._kernels.compiler.pipeline import Kernel
 from cpa_dsp.warmup import steps
 
+KERNELS = {"kernel", "brief_kernel"}
 for _, step in steps():
     step()
 entries = set()
@@ -18,7 +19,7 @@ for found in pkgutil.walk_packages(cpa_dsp.__path__, "cpa_dsp."):
         continue
     module = importlib.import_module(found.name)
     for code in ast.walk(ast.parse(inspect.getsource(module))):
-        if isinstance(code, ast.FunctionDef) and "kernel" not in map(ast.unparse, code.decorator_list):
+        if isinstance(code, ast.FunctionDef) and not KERNELS & set(map(ast.unparse, code.decorator_list)):
             calls = (ast.unparse(node.func) for node in ast.walk(code) if isinstance(node, ast.Call))
             entries |= {one for one in map(vars(module).get, calls) if isinstance(one, Kernel)}
 print(len(entries), *(one.__name__ for one in entries if not one.signatures))

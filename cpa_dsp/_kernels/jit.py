@@ -9,7 +9,7 @@ from .plain import PLAIN
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-_OPTIONS = {
+_OPTIONS: dict[str, Any] = {
     "nopython": True,
     "nogil": True,
     # Everything that lets loops vectorise, but not "no NaN" or "no infinity": recordings hold both.
@@ -20,11 +20,20 @@ _OPTIONS = {
 
 def kernel(function: Function) -> Function:
     """Compile `function` on first use. It may call any other kernel."""
+    return _compiled(function, _OPTIONS)
+
+
+def brief_kernel(function: Function) -> Function:
+    """A kernel that keeps the GIL: it takes less time than handing that to another thread and back."""
+    return _compiled(function, _OPTIONS | {"nogil": False})
+
+
+def _compiled(function: Function, options: dict[str, Any]) -> Function:
     if PLAIN:  # and not cached: numba's cache misses a change to anything outside the function's own file
-        return cast(Function, numba.jit(**_OPTIONS)(function))
+        return cast(Function, numba.jit(**options)(function))
     from .compiler.pipeline import Kernel
 
-    return cast(Function, Kernel(function, _OPTIONS | {"no_cfunc_wrapper": True}))
+    return cast(Function, Kernel(function, options | {"no_cfunc_wrapper": True}))
 
 
 def python_kernel(function: Function) -> Function:

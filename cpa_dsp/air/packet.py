@@ -5,7 +5,7 @@ A *seed* is sequence·2²⁴ + user. A *packet* is the bytes as sent: header, wh
 
 import numpy as np
 
-from .._kernels.jit import kernel
+from .._kernels.jit import brief_kernel, kernel
 from ..errors import InputError
 from . import words
 from .codes.compiled import CompiledCode, compiled, modulate
@@ -53,7 +53,7 @@ def _seal(seeds: np.ndarray, packets: np.ndarray) -> None:
             packet[len(packet) - 4 + i] = crc >> (24 - 8 * i) & 255
 
 
-@kernel
+@brief_kernel
 def _unseal(packets: np.ndarray, seeds: np.ndarray) -> None:
     for row in range(len(seeds)):
         seeds[row] = seed_of(packets[row])

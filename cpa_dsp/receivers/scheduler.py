@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from .._kernels.jit import brief_kernel
 from .first_pass import load_slot
 from .joint.detector import JointDetector
 from .joint.params import JOINT
@@ -15,6 +16,21 @@ from .subspace.quick_pass import quick_pass, worth_a_visit
 
 _QUICK_YIELD = 1.0  # packets a visit, below which quick passes give way to the dearer stages
 _QUICK_CHECKS = 0.2  # of the CRC budget, after which they do too: joint detection needs far fewer checks
+
+
+@brief_kernel
+def _changed_slots(
+    signal: np.ndarray, visited: np.ndarray, known: np.ndarray, left: np.ndarray
+) -> np.ndarray:
+    """Return the slots with a `signal` that are not as they were `visited`, those with the least `left` first."""
+    slots, count = np.empty(len(signal), np.int64), 0
+    for slot in range(len(signal)):
+        if signal[slot] and visited[slot] != known[slot]:
+            place, count = count, count + 1
+            while place and left[slots[place - 1]] > left[slot]:
+                slots[place], place = slots[place - 1], place - 1
+            slots[place] = slot
+    return slots[:count]
 
 
 class SlotScheduler:
@@ -99,20 +115,21 @@ class SlotScheduler:
 
     def _next_pass(self) -> np.ndarray:
         """Return the slots that may hold signal and have changed since their last visit, lightest first."""
-        frame = self._frame
-        slots = np.flatnonzero(frame.signal & (self._visited != self._decoded.known))
+        frame, known = self._frame, self._decoded.known
+        slots = _changed_slots(frame.signal, self._visited, known, frame.residual.left)
         if not len(slots) or self._visits >= self._budget:
             frame.survey()
             slots = (
-                slots if len(slots) else np.flatnonzero(frame.signal & (self._visited != self._decoded.known))
+                slots
+                if len(slots)
+                else _changed_slots(frame.signal, self._visited, known, frame.residual.left)
             )
         if len(slots) and self._visits >= self._budget:
             self.out_of_effort = True
         if self.out_of_effort or not len(slots):
             return slots[:0]
-        slots = slots[np.argsort(frame.residual.left[slots], kind="stable")[: self._budget - self._visits]]
         self._noise = frame.noise(int(slots[0]))
-        return slots
+        return slots[: self._budget - self._visits]
 
     def _worth_a_visit(self, slot: int) -> bool:
         return worth_a_visit(

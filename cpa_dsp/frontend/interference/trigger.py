@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..._kernels.blas import ADJOINT, PLAIN, multiply
-from ..._kernels.jit import kernel
+from ..._kernels.jit import brief_kernel
 from ..._kernels.vectors import energy, rescale
 
 _ROWS = 64
@@ -11,7 +11,7 @@ _MARGINS = np.array([1.4, 3.0, 4.0])  # of each statistic over its baseline
 _FADING = 0.9  # of the baselines, at each survey that finds nothing
 
 
-@kernel
+@brief_kernel
 def measure(rows: np.ndarray) -> np.ndarray:
     """Return `Trigger`'s three statistics of early rows and as many late ones, (2n, M), which are spent."""
     count, antennas, half = len(rows) // 2, rows.shape[1], len(rows) // 4

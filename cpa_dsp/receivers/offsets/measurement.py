@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._kernels.jit import kernel
+from ..._kernels.jit import brief_kernel, kernel
 from ...air.codes.compiled import CompiledCode, modulate
 from ...air.link import Link
 from ...air.symbols import qpsk
@@ -42,7 +42,7 @@ def _tilts(heard: np.ndarray, sent: np.ndarray, ramps: np.ndarray, out: np.ndarr
     out[2] = (real_2 * real + imaginary_2 * imaginary) / size * 0.5**0.5
 
 
-@kernel
+@brief_kernel
 def _packet_tilts(
     code: CompiledCode, packets: np.ndarray, heard: np.ndarray, ramps: np.ndarray
 ) -> np.ndarray:
@@ -106,7 +106,7 @@ def decoded_offsets(link: Link, decoded: DecodedPackets, first: int = 0) -> np.n
     return _look_up(table, tilts, decoded.offsets[rows])
 
 
-@kernel
+@brief_kernel
 def _look_up(table: _Calibration, tilts: np.ndarray, followed: np.ndarray) -> np.ndarray:
     """Turn tilts (n, 3) into offsets, and add what a candidate had `followed` before it was decoded."""
     offsets = np.empty((len(tilts), 2))

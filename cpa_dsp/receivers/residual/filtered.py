@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._kernels.blas import ADJOINT, PLAIN, multiply
-from ..._kernels.jit import kernel
+from ..._kernels.jit import brief_kernel, kernel
 from ..._kernels.shuffles import prefetch
 from ..._kernels.vectors import assign, energy
 from ...air.packet import seed_of
@@ -65,7 +65,7 @@ def _inspect(
         out.statistic[slot], out.degrees[slot] = unevenness(free[:count], float(antennas)), max(count - 1, 0)
 
 
-@kernel
+@brief_kernel
 def _judge(
     rest: _Rest, damaged: np.ndarray, noise: float, pilots: int, antennas: int, symbols: int
 ) -> tuple[np.ndarray, np.ndarray]:
@@ -102,9 +102,9 @@ def verdict(
         return np.zeros(layout.slots), 0.0
     rest, scale = _Rest(*np.zeros((len(_Rest._fields), layout.slots))), layout.pilots / antennas
     _inspect(layout, decoded, filtered, power, antennas, rest)
-    noise = noise_floor(power[whole], antennas) * scale
+    noise = noise_floor(power if whole_slots == layout.slots else power[whole], antennas) * scale
     excess, shows = _judge(rest, damaged, noise, layout.pilots, antennas, filtered.shape[2])
-    if decoded.used[0] < whole_slots / 4 and rest.total[whole].any():
+    if int(decoded.used[0]) < whole_slots / 4 and rest.total[whole].any():
         pool = whole & ~shows if shows[whole].mean() < 0.5 else whole
         focus = rest.mean[pool].mean() / (rest.total[pool].mean() + 1e-300)  # M over the antennas that count
         if is_crowded(rest.statistic[pool] / max(focus, 1.0), rest.degrees[pool]):

@@ -17,9 +17,8 @@ _PROBED_SLOTS, _PROBED_ANTENNAS = 8, 32
 
 def _gain(power: np.ndarray, antennas: int) -> float:
     """Return the factor that brings a typical slot to unit power, well inside single precision's range."""
-    levels = np.sort(power.sum(axis=1))
-    levels = levels[levels > 0]
-    return min(float(antennas / levels[len(levels) // 2]) ** 0.5, 1e38) if len(levels) else 1.0
+    levels = sorted(level for level in power.sum(axis=1).tolist() if level > 0)
+    return min((antennas / levels[len(levels) // 2]) ** 0.5, 1e38) if levels else 1.0
 
 
 class Frame:

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._kernels.blas import ADJOINT, CONJUGATE, PLAIN, aligned, multiply, multiply_tall, multiply_wide
-from ..._kernels.jit import kernel
+from ..._kernels.jit import brief_kernel, kernel
 from ..._kernels.vectors import assign, energy
 from ..first_pass import FrameSamples, load, load_slot
 from ..layout import Layout
@@ -167,7 +167,7 @@ def survey(layout: Layout, decoded: DecodedPackets, samples: FrameSamples, resid
     return signal
 
 
-@kernel
+@brief_kernel
 def _lowest_cluster(levels: np.ndarray, least: int, width: float) -> float:
     total, count = 0.0, 0
     while count < len(levels) and (count <= least or levels[count] <= width * total / count):

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._kernels.jit import kernel
+from ..._kernels.jit import brief_kernel, kernel
 from ..._kernels.vectors import assign, energy
 from ...air.packet import seed_of
 from ...air.schedule import choose_slots
@@ -128,7 +128,7 @@ def record(
     return True
 
 
-@kernel
+@brief_kernel
 def record_first_pass(
     layout: Layout,
     decoded: DecodedPackets,

@@ -11,7 +11,7 @@ import math
 
 import numpy as np
 
-from ...._kernels.jit import kernel
+from ...._kernels.jit import brief_kernel, kernel
 from ..timing import BeaconFit, Timing, frequency_bound
 from .arrival import first_arrival
 from .numerology import Numerology
@@ -76,7 +76,7 @@ def compare_channels(cells: np.ndarray, sent: np.ndarray, products: np.ndarray) 
     return across, live
 
 
-@kernel
+@brief_kernel
 def measure(numerology: Numerology, cells: np.ndarray, sent: np.ndarray) -> tuple[float, ...]:
     """Return the centre and the rms spread of the delay profile, and then `BeaconFit`'s fields after `time`.
 

@@ -9,7 +9,7 @@ import cmath
 
 import numpy as np
 
-from ...._kernels.jit import kernel
+from ...._kernels.jit import brief_kernel, kernel
 from ...samples import as_parts
 from ..timing import Timing
 from .numerology import Numerology
@@ -28,7 +28,7 @@ def best_advance(
     return _valley(parts, size, numerology.prefix, float(timing.time - start), float(period), count, turn)
 
 
-@kernel
+@brief_kernel
 def _valley(
     parts: np.ndarray, size: int, prefix: int, time: float, period: float, count: int, turn: complex
 ) -> float:
