@@ -15,6 +15,7 @@ from .._kernels.vectors import energy, wide_energy
 from ..air.link import Link
 from ..errors import InputError
 from ..messages import INT16_SCALE
+from . import integer_filter
 from .decision import decide, measure_sinr
 from .layout import Layout, layout_of
 
@@ -137,7 +138,8 @@ def matched_filter(link: Link, slots: np.ndarray, channels: np.ndarray) -> tuple
     words, antennas = as_words(link, slots)
     symbols = np.empty((len(slots), link.pilots, link.data_length), np.complex64)
     power = np.empty(symbols.shape[:2])
-    _filter(words, own(channels, np.complex64, (*power.shape, antennas)), symbols, power)
+    apply = integer_filter.filter_integers if integer_filter.suits(words, antennas, link.pilots) else _filter
+    apply(words, own(channels, np.complex64, (*power.shape, antennas)), symbols, power)
     return symbols, power
 
 
