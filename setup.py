@@ -2,4 +2,6 @@
 
 from setuptools import find_packages, setup
 
-setup(packages=["cpa_blocks", "cpa_flowgraphs", *find_packages(include=["cpa_dsp*"])])
+BLOCKS = ["cpa_blocks", *(f"cpa_blocks.{name}" for name in find_packages("blocks"))]
+
+setup(packages=[*BLOCKS, "cpa_flowgraphs", *find_packages(include=["cpa_dsp*"])])

@@ -10,9 +10,9 @@ from tempfile import TemporaryDirectory
 
 import click
 import numpy as np
-from common import LIGHT, OFDM_KEYS, SETUP_A, SETUP_C, TINY, Run, hardware, record, run_decode
-from limits import Machine
-from release import CPA, released_cpa
+from support.common import LIGHT, OFDM_KEYS, SETUP_A, SETUP_C, TINY, Run, hardware, record, run_decode
+from support.limits import Machine
+from support.release import CPA, released_cpa
 
 from cpa_dsp import Scenario
 

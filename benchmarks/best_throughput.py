@@ -8,7 +8,7 @@ import secrets
 from dataclasses import replace
 
 import click
-from common import SETUP_C, tally
+from support.common import SETUP_C, tally
 
 _SHAPES = ((7, 76), (7, 64), (6, 108))  # Δ and τ
 

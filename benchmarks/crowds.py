@@ -6,7 +6,7 @@ from dataclasses import replace
 from pathlib import Path
 
 import click
-from common import SETUP_A, SETUP_C, tally
+from support.common import SETUP_A, SETUP_C, tally
 
 from cpa_dsp import Scenario
 

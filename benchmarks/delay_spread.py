@@ -5,7 +5,7 @@ from pathlib import Path
 
 import click
 from matplotlib.figure import Figure
-from raw_frames import OFDM, RRC, score
+from support.raw_frames import OFDM, RRC, score
 
 from cpa_dsp import Scenario
 

@@ -12,8 +12,8 @@ from itertools import count
 from pathlib import Path
 
 import click
-from common import tally
 from matplotlib.figure import Figure
+from support.common import tally
 
 from cpa_dsp import Link, Scenario
 

@@ -5,8 +5,8 @@ import subprocess
 from statistics import median
 from tempfile import TemporaryDirectory
 
-from common import hardware, undisturbed
-from release import CPA, released_cpa
+from support.common import hardware, undisturbed
+from support.release import CPA, released_cpa
 
 
 def demo_seconds(cpa: list[str]) -> tuple[float, float]:

@@ -13,7 +13,8 @@ from statistics import median
 from typing import Any
 
 import numpy as np
-from common import record
+from support.common import record
+from support.raw_frames import ROUGH, with_link
 
 from cpa_dsp import Link, Scenario, decode, decode_graph, simulate
 from cpa_dsp.runtime.scheduler.memory import keep_memory
@@ -23,20 +24,8 @@ from cpa_dsp.simulation.interferers import Interferers
 FIRST_SEED = 9000
 PLAIN = Link(slots=20, slot_length=256, pilots=32, replicas=2, beacon_length=128)
 RRC = replace(PLAIN, waveform="rrc", samples_per_symbol=2, rolloff=0.35)
-OFDM = replace(PLAIN, slots=24, beacon_length=192, waveform="ofdm", slot_width=2)
 SINGLE = Scenario(RRC, 64, 300, 15, silence=1000)
-ROUGH = Scenario(
-    OFDM,
-    64,
-    480,
-    10,
-    silence=1000,
-    delay_spread=1,
-    doppler=1.3e-4,
-    user_delay=3,
-    user_offset=0.0045,
-    near_far_db=6,
-)
+ROOM = replace(with_link(ROUGH, slot_width=2), users=480, carrier_offset=0)
 SMALL = Scenario(replace(RRC, pilots=16), 8, 40, 15, silence=1000)
 KINDS = {"tone": ["tone_db"], "wideband": ["wideband_db"], "both": ["tone_db", "wideband_db"]}
 OTHERS: dict[str, tuple[Scenario, dict[str, Any]]] = {
@@ -101,7 +90,7 @@ def cpu_seconds(path: Path, suppress: bool) -> float:
 
 def speed() -> None:
     """Decode the light load from a ci16_le file, by turns with suppression off and on."""
-    rrc, ofdm = replace(RRC, slots=40, pilots=16), replace(OFDM, slot_width=4, pilots=16)
+    rrc, ofdm = replace(RRC, slots=40, pilots=16), replace(ROUGH.link, pilots=16)
     cases = {
         "`rrc`": Scenario(rrc, 64, 60, frames=100),
         "`ofdm`": Scenario(ofdm, 64, 36, frames=200),
@@ -123,7 +112,7 @@ def main(seeds: int, parts: list[str]) -> None:
     keep_memory()
     tables = {
         "single": lambda: by_level(SINGLE, (0, 5, 10, 20, 30), seeds),
-        "ofdm": lambda: by_level(ROUGH, (30,), seeds),
+        "ofdm": lambda: by_level(ROOM, (30,), seeds),
         "other": lambda: others(seeds),
         "speed": speed,
     }

@@ -4,8 +4,8 @@ from dataclasses import replace
 from pathlib import Path
 
 import click
-from common import SETUP_A, tally
 from matplotlib.figure import Figure
+from support.common import SETUP_A, tally
 
 from cpa_dsp.receivers.settings import RECEIVERS
 

@@ -4,7 +4,7 @@ from dataclasses import replace
 from pathlib import Path
 
 import click
-from raw_frames import ROUGH, fresh_seed, score, urban, with_link
+from support.raw_frames import ROUGH, fresh_seed, score, urban, with_link
 
 
 @click.command()

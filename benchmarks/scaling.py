@@ -4,7 +4,7 @@ from dataclasses import replace
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from common import LIGHT, OFDM_KEYS, SETUP_A, TINY, hardware, record, run_decode
+from support.common import LIGHT, OFDM_KEYS, SETUP_A, TINY, hardware, record, run_decode
 
 _VALUES = 1024 * 40  # antennas × frames in each recording of the second table
 

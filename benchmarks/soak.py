@@ -18,8 +18,8 @@ from pathlib import Path
 
 import click
 import numpy as np
-from live_run import CAPTURE_FRAMES, Decoder, LiveRun, Reading, packets_by_frame, read_truth, stream
-from release import CPA, released_cpa
+from support.live_run import CAPTURE_FRAMES, Decoder, LiveRun, Reading, packets_by_frame, read_truth, stream
+from support.release import CPA, released_cpa
 
 _OFDM = "--waveform ofdm --slot-width 4 --beacon-length 192 --slots 24"
 STREAMS = {

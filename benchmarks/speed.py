@@ -14,11 +14,11 @@ from typing import NamedTuple
 
 import click
 import numpy as np
-from common import LIGHT, SETUP_A, SETUP_C, TINY, hardware, record, run_decode, seconds, undisturbed
-from limits import Machine
-from peers import plain_subspace, products_only
-from speed_front_end import front_end_rates
-from speed_viterbi import viterbi_rates
+from support.common import LIGHT, SETUP_A, SETUP_C, TINY, hardware, record, run_decode, seconds, undisturbed
+from support.limits import Machine
+from support.peers import plain_subspace, products_only
+from support.speed_front_end import front_end_rates
+from support.speed_viterbi import viterbi_rates
 from threadpoolctl import threadpool_limits
 
 from cpa_dsp import Scenario, open_recording

@@ -11,7 +11,7 @@ from functools import partial
 from pathlib import Path
 
 import numpy as np
-from common import hardware
+from support.common import hardware
 
 from cpa_dsp.air.codes import PolarCode
 from cpa_dsp.air.codes.polar.construction import construct
@@ -36,7 +36,12 @@ def gnuradio(messages: np.ndarray, noise: np.ndarray) -> tuple[float, float]:
     with tempfile.TemporaryDirectory() as folder:
         for name, values in {"frozen": frozen, "messages": messages, "noise": noise}.items():
             np.save(Path(folder, name), values)
-        command = ["/usr/bin/python3", "-I", str(Path(__file__).with_name("gnuradio_polar.py")), folder]
+        command = [
+            "/usr/bin/python3",
+            "-I",
+            str(Path(__file__).parent / "support" / "gnuradio_polar.py"),
+            folder,
+        ]
         runs = [subprocess.check_output([*command, str(_LIST)]).split()[-2:] for _ in range(3)]
     spent, wrong = np.median(np.array(runs, float), axis=0)
     return spent, wrong

@@ -3,7 +3,7 @@
 import sys
 from dataclasses import replace
 
-from raw_frames import SINGLE_CARRIER, score, with_link
+from support.raw_frames import SINGLE_CARRIER, score, with_link
 
 _CROWD = replace(SINGLE_CARRIER, users=300, near_far_db=6)
 TOLERANCES = [

@@ -9,7 +9,7 @@ from dataclasses import replace
 from unittest.mock import patch
 
 import click
-from common import SETUP_A, tally
+from support.common import SETUP_A, tally
 
 from cpa_dsp import Link, Scenario
 from cpa_dsp.receivers import scheduler

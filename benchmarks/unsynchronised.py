@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 import click
-from raw_frames import SINGLE_CARRIER, fresh_seed, score, with_link
+from support.raw_frames import SINGLE_CARRIER, fresh_seed, score, with_link
 
 _LATE = replace(with_link(SINGLE_CARRIER, slot_guard=8), user_delay=3)
 _ASTRAY = replace(_LATE, user_offset=2e-3, near_far_db=6)

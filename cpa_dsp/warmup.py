@@ -77,12 +77,17 @@ def rehearse(link: Link, as_int16: bool = False) -> None:
             continue
         for receiver in RECEIVERS:
             _decode(samples, small, as_int16, receiver=receiver, diagnose=air["users"] < 10)
+    _rehearse_any_link(as_int16)
+    parse_bits(link, np.zeros(link.channel_code.capacity, np.uint8))  # for a user's own receiver
+
+
+@cache
+def _rehearse_any_link(as_int16: bool) -> None:
     crowd = simulate(_PEELED).samples
     _decode(crowd, _PEELED.link, as_int16)
     for tuning in ({"shift": 0.1}, {"shift": 0.1, "link_rate": 0.7}):
         _decode(crowd, _PEELED.link, as_int16, receiver="paper", diagnose=False, sample_rate=1.0, **tuning)
     rehearse_frame()
-    parse_bits(link, np.zeros(link.channel_code.capacity, np.uint8))  # for a user's own receiver
 
 
 def rehearse_frame() -> None:

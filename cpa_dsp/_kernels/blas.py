@@ -13,7 +13,7 @@ from . import plain, plain_blas
 from .jit import kernel
 from .shuffles import transpose
 
-PLAIN, TRANSPOSED, ADJOINT = np.int64(ord("N")), np.int64(ord("T")), np.int64(ord("C"))
+NORMAL, TRANSPOSED, ADJOINT = np.int64(ord("N")), np.int64(ord("T")), np.int64(ord("C"))
 AS_IS, CONJUGATE = np.False_, np.True_
 _SMALL_OPERAND = 1 << 16
 
@@ -40,7 +40,7 @@ def multiply_wide(a: np.ndarray, conjugate: np.bool_, b: np.ndarray, out: np.nda
     """out = a·b or conj(a)·b, for a few rows a and contiguous b and out. On slots it beats `multiply`."""
     rows, inner = a.shape
     if 2 * b.size > _SMALL_OPERAND:
-        return multiply(np.conj(a) if conjugate else a.copy(), PLAIN, b, PLAIN, out, 1.0, 0.0)
+        return multiply(np.conj(a) if conjugate else a.copy(), NORMAL, b, NORMAL, out, 1.0, 0.0)
     parts, sign = np.empty((2 * rows, inner), np.float32), np.float32(-1 if conjugate else 1)
     for i in range(rows):
         for k in range(inner):
@@ -58,7 +58,7 @@ def multiply_tall(a: np.ndarray, b: np.ndarray, out: np.ndarray) -> None:
     """out = a·bᴴ, for a few rows b and contiguous a and out. At slot sizes it beats `multiply`."""
     columns, inner = b.shape
     if 4 * b.size > _SMALL_OPERAND:
-        return multiply(a, PLAIN, b, ADJOINT, out, 1.0, 0.0)
+        return multiply(a, NORMAL, b, ADJOINT, out, 1.0, 0.0)
     parts = aligned(inner, 2 * columns)  # bᴴ and i·bᴴ side by side, for the real and imaginary parts of a
     transpose(b, CONJUGATE, parts[:, :columns])
     real = parts.view(np.float32).reshape(2 * inner, 2 * columns)

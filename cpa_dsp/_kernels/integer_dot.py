@@ -47,7 +47,7 @@ def _pair_sums(builder: Any, one: Any, other: Any) -> Any:
 def dot_block(_context: Any, samples: Any, weights: Any, scales: Any, out: Any, row: Any, column: Any) -> Any:
     """Fill the block of `out` (T, J) complex64 that begins at (row, column). Nothing checks the indices.
 
-    Its part p is scales[j, p]·Σ_m samples[t, m]·weights[m, j, p], where each product is of two pairs of int16.
+    Its part p is scales[j, p]·Σ_m samples[t, m]·weights[m, j, p], a dot product of int16 pairs.
     `samples` are (T, 2M), `weights` (M, 4J), and `scales` (1, 2J) float32. No sum may outgrow 32 bits.
     """
     hint_shape = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, _WORD, _WORD, _WORD])

@@ -10,6 +10,7 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 
 from .._kernels.watch import on_first_compile
+from .collector import collect_seldom
 
 
 @contextmanager
@@ -39,10 +40,9 @@ def _exit_with_parent() -> None:
 
 
 if __name__ == "__main__":
-    import gc
     from threading import Thread
 
-    gc.set_threshold(50_000, 20, 100)  # as `main` does
+    collect_seldom()
     Thread(target=_exit_with_parent, daemon=True).start()
     from ..warmup import rehearse_frame, steps
 

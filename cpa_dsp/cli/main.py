@@ -9,6 +9,7 @@ import click
 
 from .. import __version__
 from ..errors import InputError, RunError
+from .collector import collect_seldom
 from .console.signals import exiting_on_signals
 
 # The summaries stand here so that `cpa --help` imports no command.
@@ -53,8 +54,7 @@ def cpa() -> None:
 def main() -> None:
     # Workers share out the cores; a BLAS that also starts threads only gets in their way.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    # Loading numba makes millions of lasting objects, which the collector would walk again and again.
-    gc.set_threshold(50_000, 20, 100)
+    collect_seldom()
     try:
         with exiting_on_signals():
             cpa(prog_name="cpa")

@@ -22,7 +22,7 @@ _QUICK_CHECKS = 0.2  # of the CRC budget, after which they do too: joint detecti
 def _changed_slots(
     signal: np.ndarray, visited: np.ndarray, known: np.ndarray, left: np.ndarray
 ) -> np.ndarray:
-    """Return the slots with a `signal` that are not as they were `visited`, those with the least `left` first."""
+    """Return the slots with a `signal` that are not as they were `visited`, in the order of `left`."""
     slots, count = np.empty(len(signal), np.int64), 0
     for slot in range(len(signal)):
         if signal[slot] and visited[slot] != known[slot]:
@@ -97,7 +97,7 @@ class SlotScheduler:
         return thinned
 
     def _quick_passes(self, most_checks: float = np.inf) -> bool:
-        """Pass over the slots that have changed. Say whether that ended with a survey, not for want of yield."""
+        """Pass over the changed slots. Say whether that ended in a survey, not for want of yield."""
         frame, layout, decoded = self._frame, self._layout, self._decoded
         # After the first pass it is factoring a slot that costs most, so each visit should make more of it.
         later = QUICK._replace(

@@ -7,9 +7,10 @@ from cpa_dsp import InputError, Link
 from cpa_dsp.air.samples import as_complex, as_parts
 from cpa_dsp.air.symbols import beacon_symbols
 from cpa_dsp.air.waveforms import Ofdm, Rrc, Symbol, Timing
-from cpa_dsp.air.waveforms.ofdm.beacon import compare_channels
+from cpa_dsp.air.waveforms.ofdm.arrival import first_arrival
+from cpa_dsp.air.waveforms.ofdm.beacon import compare_channels, measure
 from cpa_dsp.air.waveforms.ofdm.numerology import Numerology
-from cpa_dsp.air.waveforms.ofdm.prefix import add_mismatch
+from cpa_dsp.air.waveforms.ofdm.prefix import add_mismatch, best_advance
 from cpa_dsp.air.waveforms.ofdm.transform import transform
 from cpa_dsp.air.waveforms.timing import phasor_ramps
 from cpa_dsp.simulation.fading import complex_normal
@@ -89,6 +90,45 @@ def test_compare_channels():
     mean = channels.mean(axis=0)
     assert live == 3 and np.allclose(products, np.sum(channels * mean.conj(), axis=2), atol=1e-5)
     assert across == pytest.approx(np.sum(mean[[1, 2, 4, 5]] * mean[[0, 1, 3, 4]].conj()), abs=1e-5)
+
+
+WIFI = Numerology(64, 16, np.r_[-24:0, 1:25])
+
+
+def channels_of(paths, antennas=32):
+    """Return (S, M) for paths given as {delay: power}, each with a Rayleigh gain on each antenna."""
+    gains = noise(len(paths), antennas)
+    gains *= np.sqrt(list(paths.values()))[:, None] / np.linalg.norm(gains, axis=1, keepdims=True)
+    return np.exp(-2j * np.pi * np.outer(WIFI.carriers / 64, list(paths))) @ gains * antennas**0.5
+
+
+def test_a_beacons_cells_give_what_was_done_to_them():
+    sent, times = beacon_symbols(192).reshape(4, 48), 80 * np.arange(4)[:, None]
+    drift = np.exp(2j * np.pi * times * (1e-4 - 2e-4 * WIFI.carriers / 64))
+    cells = (sent * drift)[:, :, None] * channels_of({0: 0.5, 4: 0.5}) + 0.1 * noise(4, 48, 32)
+    delay, spread, frequency, variance, snr, clock, clock_variance = measure(WIFI, np.complex64(cells), sent)
+    assert (delay, spread) == pytest.approx((2, 2), abs=0.3)
+    assert abs(frequency - 1e-4) < 4 * variance**0.5 < 2e-5
+    assert abs(clock - 2e-4) < 4 * clock_variance**0.5 < 1e-4
+    assert 0.5 < snr * np.mean(np.abs(0.1 * noise(4, 48, 32)) ** 2) < 1.1
+    assert np.isnan(measure(WIFI, np.zeros((4, 48, 32), np.complex64), sent)[0])
+
+
+@pytest.mark.parametrize(
+    ("paths", "centre", "first"),
+    [({0: 1, 3: 1}, 1.5, 1.5), ({-14: 0.5, -4: 0.4, 7: 1}, 0, -14), ({-18: 0.1, 2: 1}, 0, -18), ({}, 3, 3)],
+)
+def test_late_echoes_do_not_move_a_beacons_first_arrival(paths, centre, first):
+    channels = channels_of(paths) + 0.3 * noise(48, 32)
+    assert first_arrival(WIFI, channels, centre) == pytest.approx(first, abs=0.5)
+
+
+@pytest.mark.parametrize(("late", "advance"), [(0, 8), (11, -3), (-11, 19)])
+def test_the_window_opens_where_the_prefix_matches_its_symbols_end(late, advance):
+    samples = np.pad(Ofdm(256).modulate(noise(4, 256)).T, ((40 + late, 60), (0, 0)))
+    samples += 0.02 * noise(*samples.shape)
+    found = best_advance(WIFI, samples, 0, Timing(40.0, np.zeros(4)), 64)
+    assert abs(found - advance) <= 6 and (late or found == 8)
 
 
 def test_phasor_ramps():

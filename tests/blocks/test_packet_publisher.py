@@ -44,7 +44,7 @@ def test_with_no_subscriber_packets_are_counted():
 
 
 def test_a_slow_subscriber_loses_nothing(monkeypatch):
-    monkeypatch.setattr("cpa_blocks.packet_publisher.QUEUE_MESSAGES", 4)
+    monkeypatch.setattr("cpa_blocks.sinks.packet_publisher.QUEUE_MESSAGES", 4)
     address = free_address()
     with ThreadPoolExecutor() as pool, peer(zmq.SUB, connect=address, rcvhwm=1) as subscriber:
         told = pool.submit(PacketPublisher(address=address, patience=30).run, [packets(2000, 4000)])
@@ -53,7 +53,7 @@ def test_a_slow_subscriber_loses_nothing(monkeypatch):
 
 
 def test_a_frozen_subscriber_neither_stalls_the_run_nor_loses_in_silence(monkeypatch):
-    monkeypatch.setattr("cpa_blocks.packet_publisher.QUEUE_MESSAGES", 4)
+    monkeypatch.setattr("cpa_blocks.sinks.packet_publisher.QUEUE_MESSAGES", 4)
     address = free_address()
     with peer(zmq.SUB, connect=address, rcvhwm=1, rcvbuf=4096):
         told = PacketPublisher(address=address, patience=1).run([packets(2000, 4000)])

@@ -1,4 +1,5 @@
 import json
+import re
 import shutil
 import subprocess
 import sys
@@ -51,7 +52,8 @@ def test_every_output_of_one_run(cpa, folder):
         "decode", "capture", "--truth", "capture.truth.jsonl", "--frames", "2:", *outputs, cwd=folder
     )
     assert result.stdout == ""
-    assert "2 frames, 60 packets, γ = 2.81" in result.stderr and "real time" in result.stderr
+    assert "2 frames, 60 packets, γ = 2.81" in result.stderr
+    assert re.search(r"× real time \([\d,.]+ times (faster|slower)\)", result.stderr)
     assert "60 sent, 60 decoded, 0 lost, 0 false" in result.stderr
     assert {line["frame"] for line in lines((folder / "packets.jsonl").read_text())} == {2, 3}
     frames = lines((folder / "frames.jsonl").read_text())

@@ -52,6 +52,17 @@ def test_the_window_follows_users_who_are_all_off_the_beacon(late):
     assert error_db(slots * ramps[:, :, None], simulate_frame(scenario).slots) < -22
 
 
+@pytest.mark.parametrize("antennas", [8, 64])
+def test_a_strong_late_echo_of_the_beacon_does_not_make_the_frames_late(antennas):
+    capture, length = crowd(OFDM_BEACON, antennas=antennas, frames=6, user_delay=2), OFDM_BEACON.frame_samples
+    echo = np.outer(OFDM_BEACON.modem.beacon, complex_normal(np.random.default_rng(0), (antennas,), 3))
+    for frame in range(6):
+        capture.samples[frame * length + 21 :][: len(echo)] += echo
+    result = run(messages(np.pad(capture.samples, ((500, 0), (0, 0))), OFDM_BEACON))
+    assert result.column("sample")[::18] == pytest.approx(820 + length * np.arange(6), abs=1)
+    assert result.packets() == sent(capture)
+
+
 def test_multipath_is_not_taken_for_skew_and_the_carrier_is_found_through_it():
     scenario = Scenario(OFDM_BEACON, 16, 80, 20, frames=6, delay_spread=1, user_delay=3)
     block = Synchronizer()

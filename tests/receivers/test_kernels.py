@@ -11,7 +11,7 @@ from cpa_dsp._kernels import shuffles as moves
 from cpa_dsp.air.packet import build_packets, data_symbols
 from cpa_dsp.air.symbols import pilot_book
 from cpa_dsp.messages import as_complex
-from cpa_dsp.receivers import first_pass
+from cpa_dsp.receivers import Receiver, first_pass, integer_filter, scheduler
 from cpa_dsp.receivers.first_pass import FrameSamples as Heard
 from cpa_dsp.receivers.layout import layout_of
 from cpa_dsp.receivers.residual.noise_tests import unevenness
@@ -179,6 +179,53 @@ def test_residue(found):
     close(residue.left[0], np.mean(np.abs(rest[:, 8:24]) ** 2) * 128 / (128 - found), 1e-3)
     close(residue.pilot_level[0], np.mean(np.abs(rest[:, :8] @ pilot_book(8).conj().T) ** 2, axis=0) / 8, 0.2)
     assert residue.directional[0] == (found < 6)
+
+
+def test_a_slot_that_a_few_packets_explain_is_judged_by_its_head_unless_it_has_a_hole():
+    link = replace(ONE_SLOT, slot_length=256)
+    received, bursts, ledger = slot_with_known(link, 64, 3, 3)
+    rest = received[:68].T - received[:68].T @ np.linalg.pinv(bursts[:, :68]) @ bursts[:, :68]
+    for hole in (False, True):
+        received[201 : 201 + 8 * hole] = 0
+        residue = new_residue(layout_of(link), [False])
+        survey(layout_of(link), ledger, Heard(*first_pass.as_words(link, received[None]), 1.0), residue)
+        assert residue.damaged[0] == hole
+        if not hole:
+            close(residue.left[0], np.mean(np.abs(rest[:, 8:24]) ** 2) * 68 / 65, 1e-3)
+
+
+@pytest.mark.parametrize(("antennas", "pilots"), [(1, 8), (3, 16), (64, 16), (128, 24)])
+def test_the_integer_filter_is_the_matched_filter_and_never_overflows(antennas, pilots):
+    link, rng = replace(ONE_SLOT, pilots=pilots, slot_length=pilots + 75), np.random.default_rng(0)
+    slots = rng.integers(-32768, 32768, (3, link.slot_length, antennas, 2)).astype(np.int16)
+    slots[1], slots[2, :pilots] = -32768, 0
+    channels = first_pass.estimate_channels(link, slots)
+    slots[0, pilots] = np.where(channels[0, 0, :, None].view(np.float32) < 0, -32768, 32767)
+    symbols, power = np.empty((3, pilots, 75), np.complex64), np.empty((3, pilots))
+    integer_filter.filter_integers(first_pass.as_words(link, slots)[0], channels, symbols, power)
+    expected = channels.conj().astype(complex) @ as_complex(slots)[:, pilots:].transpose(0, 2, 1)
+    assert np.allclose(power, np.linalg.norm(channels, axis=2) ** 2, rtol=1e-5)
+    error = np.abs(symbols * power[:, :, None] - expected) / (power[:, :, None] ** 0.5 + 1e-30)
+    assert error.max() < 1e-3 * antennas**0.5 * 2 and not symbols[2].any()
+
+
+def test_a_processor_with_no_integer_dot_product_gives_the_same_packets(monkeypatch):
+    slots = frame_of(SMALL, 64, 30).slots
+    slots = np.rint(1000 * slots[..., None].view(np.float32)).astype(np.int16)
+    results = []
+    for has_it in (True, False):
+        monkeypatch.setattr(integer_filter, "HAS_INTEGER_DOT", has_it)
+        assert integer_filter.suits(*first_pass.as_words(SMALL, slots), SMALL.pilots) == has_it
+        results.append(Receiver(SMALL).decode(slots))
+    assert len(results[0].seeds) == 30 and np.array_equal(results[0].payloads, results[1].payloads)
+    assert np.allclose(results[0].sinr_db, results[1].sinr_db, atol=0.02)
+
+
+def test_changed_slots_come_lightest_first():
+    signal, visited, known, left = np.random.default_rng(0).integers(0, [[2], [3], [3], [5]], (4, 50))
+    slots = np.flatnonzero(signal & (visited != known))
+    expected = slots[np.argsort(left[slots], kind="stable")]
+    assert np.array_equal(scheduler._changed_slots(signal > 0, visited, known, 1.0 * left), expected)
 
 
 @pytest.mark.parametrize("antennas", [1, 8, 64])

@@ -267,7 +267,7 @@ print(before == threads())
 def test_compiling_is_announced_on_the_first_run_only(tmp_path):
     script = """
 import sys
-from cpa_dsp.runtime.compiling import on_first_compile
+from cpa_dsp._kernels.watch import on_first_compile
 on_first_compile(lambda: print("compiling"))
 assert "numba" not in sys.modules
 import numba

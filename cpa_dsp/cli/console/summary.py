@@ -12,7 +12,7 @@ def counted(number: int, noun: str) -> str:
     return f"{number:,} {noun}{'' if number == 1 else 's'}"
 
 
-def rate_text(source: BlockStats, samples: int, seconds: float) -> str:
+def rate_text(source: BlockStats, samples: int, seconds: float, in_words: bool = False) -> str:
     """Give a source's rate on each antenna and, if its sample rate is known, against real time."""
     rate = samples / seconds if seconds > 0 else 0.0
     sample_rate = source.stream and source.stream.sample_rate
@@ -20,7 +20,10 @@ def rate_text(source: BlockStats, samples: int, seconds: float) -> str:
     if not sample_rate:
         return text
     ratio = rate / sample_rate
-    return f"{text}, {ratio:{',.2f' if ratio >= 0.1 else '.2g'}}× real time"
+    text += f", {ratio:{',.2f' if ratio >= 0.1 else '.2g'}}× real time"
+    if in_words and ratio:
+        text += f" ({max(ratio, 1 / ratio):,.1f} times {'faster' if ratio >= 1 else 'slower'})"
+    return text
 
 
 def decoded_text(decoder: BlockStats) -> str:
@@ -33,7 +36,7 @@ def decoded_text(decoder: BlockStats) -> str:
     return text
 
 
-def speed_text(outcome: Outcome) -> str:
+def speed_text(outcome: Outcome, in_words: bool = False) -> str:
     """Give what the source delivered, and how fast."""
     source = outcome.source
     antennas = f" on {counted(source.stream.antennas, 'antenna')}" if source.stream else ""
@@ -42,15 +45,15 @@ def speed_text(outcome: Outcome) -> str:
         after_first = source.items * (source.messages - 1) // source.messages
         text += f", arriving at {rate_text(source, after_first, source.active_seconds)}"
     elif source.unit == "sample" and source.items and not source.live:
-        text += f": {rate_text(source, source.items, outcome.seconds)}"
+        text += f": {rate_text(source, source.items, outcome.seconds, in_words)}"
     if has_compiled():
         text += " (compiling included)"
     return f"stopped early, after {text}" if outcome.interrupted else text
 
 
-def summary_text(outcome: Outcome) -> str:
+def summary_text(outcome: Outcome, in_words: bool = False) -> str:
     """Return a line for each block that decodes, and one for the speed."""
     decoders = outcome.decoders
     label = "{}: " if len(decoders) > 1 else ""
     lines = [label.format(name) + decoded_text(stats) for name, stats in decoders.items()]
-    return "\n".join([*lines, speed_text(outcome)])
+    return "\n".join([*lines, speed_text(outcome, in_words)])

@@ -95,7 +95,7 @@ class Extras:
         return None if self._score is None else self._score.counts(first, stop)
 
     def _conclude(self, outcome: Outcome) -> None:
-        say(summary_text(outcome))
+        say(summary_text(outcome, in_words=True))
         for _, description in self._interferers.described():
             say(f"interference suppressed: {description}")
         losses = [
@@ -105,23 +105,10 @@ class Extras:
             say(", ".join(losses))
         if self._lowered_frames:
             say(f"{counted(self._lowered_frames, 'frame')} decoded at a lowered effort")
-        if text := real_time_text(outcome):
-            say(text)
         if counts := self._counts(outcome):
             say(score_text(*counts))
         for ending in self._endings:
             ending(outcome)
-
-
-def real_time_text(outcome: Outcome) -> str:
-    """Say how a recording's length compares with the time taken. A live source sets its own pace."""
-    source = outcome.source
-    if source.live or not (source.items and outcome.seconds and source.stream and source.stream.sample_rate):
-        return ""
-    signal = source.items / source.stream.sample_rate
-    times = max(signal / outcome.seconds, outcome.seconds / signal)
-    word = "faster" if signal >= outcome.seconds else "slower"
-    return f"{signal:.3g} s of signal, decoded {times:,.1f} times {word} than real time"
 
 
 def score_text(sent: int, lost: int, false: int) -> str:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..._kernels.blas import ADJOINT, PLAIN, multiply
+from ..._kernels.blas import ADJOINT, NORMAL, multiply
 from ..._kernels.jit import brief_kernel
 from ..._kernels.vectors import energy, rescale
 
@@ -35,7 +35,7 @@ def measure(rows: np.ndarray) -> np.ndarray:
         rescale(rows[n], power**-0.5)
         statistics[2] += power * size**2
     across, along = np.empty((half, half), np.complex64), np.zeros(antennas, np.complex64)
-    multiply(rows[:half], PLAIN, rows[count + half :], ADJOINT, across, 1.0, 0.0)
+    multiply(rows[:half], NORMAL, rows[count + half :], ADJOINT, across, 1.0, 0.0)
     for n in range(count):
         for m in range(antennas):
             along[m] += rows[n, m].conjugate() * rows[count + n, m]

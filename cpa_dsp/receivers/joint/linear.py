@@ -9,7 +9,7 @@ so that no soft symbol can confirm itself. `docs/default-receiver.md` has the eq
 import numpy as np
 
 from ..._kernels import blas
-from ..._kernels.blas import ADJOINT, AS_IS, CONJUGATE, PLAIN, TRANSPOSED, multiply, multiply_wide
+from ..._kernels.blas import ADJOINT, AS_IS, CONJUGATE, NORMAL, TRANSPOSED, multiply, multiply_wide
 from ..._kernels.jit import kernel
 from ..._kernels.shuffles import transpose
 from ..._kernels.vectors import add, energy, rescale
@@ -28,11 +28,11 @@ def fit_channels(
     for k in range(count):
         on_pilots[k, k] += np.float32(ridges[k])
     root, inverse = blas.whitener(on_pilots, 0.0), np.empty((count, count), np.complex64)
-    multiply(root, ADJOINT, root, PLAIN, inverse, 1.0, 0.0)
+    multiply(root, ADJOINT, root, NORMAL, inverse, 1.0, 0.0)
     dual, channels = np.empty(symbols.shape, np.complex64), np.empty((count, received.shape[1]), np.complex64)
-    multiply(inverse, PLAIN, symbols, PLAIN, dual, 1.0, 0.0)
+    multiply(inverse, NORMAL, symbols, NORMAL, dual, 1.0, 0.0)
     multiply_wide(dual, CONJUGATE, received, channels)
-    multiply(symbols, TRANSPOSED, channels, PLAIN, received, -1.0, 1.0)
+    multiply(symbols, TRANSPOSED, channels, NORMAL, received, -1.0, 1.0)
     return channels, dual, inverse
 
 
@@ -56,7 +56,7 @@ def filter_residual(
         for t in range(len(norms)):
             norms[t] += parts[m, 2 * t] * parts[m, 2 * t] + parts[m, 2 * t + 1] * parts[m, 2 * t + 1]
     outputs = np.empty((count, length), np.complex64)
-    multiply(columns[:, length:], ADJOINT, columns[:, :length], PLAIN, outputs, 1.0, 0.0)
+    multiply(columns[:, length:], ADJOINT, columns[:, :length], NORMAL, outputs, 1.0, 0.0)
 
     own, scales = np.empty(2 * length, np.float32), np.empty(2 * length, np.float32)
     for t in range(length):
@@ -79,7 +79,7 @@ def correlate_pilots(
     for j in range(pilots):
         rescale(scaled[j], weights[j] / pilots)
     multiply_wide(scaled, CONJUGATE, received[:pilots].copy(), received[:pilots])
-    multiply(symbols[:, :pilots].copy(), PLAIN, scaled, ADJOINT, symbols[:, :pilots], 1.0, 0.0)
+    multiply(symbols[:, :pilots].copy(), NORMAL, scaled, ADJOINT, symbols[:, :pilots], 1.0, 0.0)
 
 
 @kernel

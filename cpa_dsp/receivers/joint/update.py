@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._kernels.blas import ADJOINT, PLAIN, gram, multiply
+from ..._kernels.blas import ADJOINT, NORMAL, gram, multiply
 from ..._kernels.jit import kernel
 from ..._kernels.vectors import add, assign, dot, real_dot
 from ...air.packet import seed_of
@@ -92,7 +92,7 @@ def _remainders(
     """Update each remainder's power. Write `scale` times its channel (τ, M), and the echoes (τ, D) in it."""
     pilots = len(fit.weights)
     hat, floor = np.empty((pilots, fit.dual.shape[1]), np.complex64), noise / pilots
-    multiply(fit.symbols[:, :pilots], ADJOINT, fit.dual, PLAIN, hat, 1.0, 0.0)
+    multiply(fit.symbols[:, :pilots], ADJOINT, fit.dual, NORMAL, hat, 1.0, 0.0)
     for j in range(pilots):
         weight, kept = fit.weights[j], max(1 - hat[j, j].real, 0.02)
         step = (mean_power(fit.errors[j]) / kept - fit.residual) / max(kept, _LEAST_KEPT)

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._kernels.blas import ADJOINT, PLAIN, multiply
+from ..._kernels.blas import ADJOINT, NORMAL, multiply
 from ..._kernels.jit import brief_kernel, kernel
 from ..._kernels.shuffles import prefetch
 from ..._kernels.vectors import assign, energy
@@ -52,7 +52,7 @@ def _inspect(
             assign(basis[i], bursts[i][pilots:], 1.0)
             taken[pilot_in_slot(seed_of(decoded.packets[decoded.members[slot, i]]), slot, pilots)] = True
         orthonormalise(basis)
-        multiply(filtered[slot][:, :length], PLAIN, basis, ADJOINT, parts, 1.0, 0.0)
+        multiply(filtered[slot][:, :length], NORMAL, basis, ADJOINT, parts, 1.0, 0.0)
         for j in range(pilots):
             rest = max(energy(filtered[slot, j][:length]) - energy(parts[j]), 0.0)
             along = power[slot, j] * rest / max(length - known, 1)

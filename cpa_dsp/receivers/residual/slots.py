@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._kernels.blas import ADJOINT, CONJUGATE, PLAIN, aligned, multiply, multiply_tall, multiply_wide
+from ..._kernels.blas import ADJOINT, CONJUGATE, NORMAL, aligned, multiply, multiply_tall, multiply_wide
 from ..._kernels.jit import brief_kernel, kernel
 from ..._kernels.vectors import assign, energy
 from ..first_pass import FrameSamples, load, load_slot
@@ -133,7 +133,7 @@ def _measure(layout: Layout, basis: np.ndarray, received: np.ndarray, out: Resid
     estimates = np.empty((pilots, antennas), np.complex64)
     lost = np.empty((pilots, known), np.complex64)  # the part of each pilot that the projection took
     multiply_wide(layout.book, CONJUGATE, received[:pilots], estimates)
-    multiply(layout.book, PLAIN, basis[:, :pilots], ADJOINT, lost, 1.0, 0.0)
+    multiply(layout.book, NORMAL, basis[:, :pilots], ADJOINT, lost, 1.0, 0.0)
     for j in range(pilots):
         out.pilot_level[slot, j] = energy(estimates[j]) / antennas / max(pilots - energy(lost[j]), 1e-3)
     telling = out.left[slot] > _ROUNDING * out.found[slot] and known < length - 2

@@ -9,7 +9,7 @@ import numpy as np
 from ..._kernels.blas import (
     ADJOINT,
     CONJUGATE,
-    PLAIN,
+    NORMAL,
     TRANSPOSED,
     apply_lower,
     gram,
@@ -84,7 +84,7 @@ def project_out(basis: np.ndarray, received: np.ndarray, symbols: int) -> np.nda
     """Make the first `symbols` rows of `received` (L, M) those of Y − Y·Qᴴ·Q. Return (Y·Qᴴ)ᵀ, (k, M)."""
     parts = np.empty((len(basis), received.shape[1]), np.complex64)
     multiply_wide(basis, CONJUGATE, received, parts)
-    multiply(basis[:, :symbols], TRANSPOSED, parts, PLAIN, received[:symbols], -1.0, 1.0)
+    multiply(basis[:, :symbols], TRANSPOSED, parts, NORMAL, received[:symbols], -1.0, 1.0)
     return parts
 
 
@@ -109,9 +109,9 @@ def refine_offsets(layout: Layout, decoded: DecodedPackets, slot: int, received:
     basis, inverse = bursts.copy(), whitener(gram(bursts), BURST_RIDGE)
     apply_lower(inverse, basis)
     channels = np.empty((count, received.shape[1]), np.complex64)
-    multiply(inverse, TRANSPOSED, project_out(basis, received, length), PLAIN, channels, 1.0, 0.0)
+    multiply(inverse, TRANSPOSED, project_out(basis, received, length), NORMAL, channels, 1.0, 0.0)
     errors = np.empty((length, count), np.complex64)
-    multiply(received, PLAIN, channels, ADJOINT, errors, 1.0, 0.0)
+    multiply(received, NORMAL, channels, ADJOINT, errors, 1.0, 0.0)
 
     error, ramp = np.empty(length, np.complex64), np.empty(length, np.complex64)
     free, moved = max(1 - count / length, 0.5), 0

@@ -7,7 +7,7 @@ part that happens to lie along them, which hard decisions then put back.
 
 import numpy as np
 
-from ..._kernels.blas import ADJOINT, AS_IS, CONJUGATE, PLAIN, multiply, multiply_tall, multiply_wide
+from ..._kernels.blas import ADJOINT, AS_IS, CONJUGATE, NORMAL, multiply, multiply_tall, multiply_wide
 from ..._kernels.jit import kernel
 from ..._kernels.shuffles import transpose
 from ..._kernels.vectors import add, assign, real_dot
@@ -50,7 +50,7 @@ def _restore(
         )
         for t in range(len(soft)):
             signs[t] = np.float32(-(0.5**0.5)) if soft[t] < 0 else np.float32(0.5**0.5)
-    multiply(decisions, PLAIN, basis, ADJOINT, parts, 1.0, 0.0)
+    multiply(decisions, NORMAL, basis, ADJOINT, parts, 1.0, 0.0)
     multiply_wide(parts, AS_IS, basis, bursts)
     lost = len(basis) / layout.length
     for i in range(len(bursts)):

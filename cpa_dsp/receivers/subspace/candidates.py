@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._kernels.blas import ADJOINT, PLAIN, multiply
+from ..._kernels.blas import ADJOINT, NORMAL, multiply
 from ..._kernels.jit import kernel
 from ..._kernels.vectors import assign, fill_noise
 from ..layout import Layout
@@ -87,7 +87,7 @@ def review(layout: Layout, decoded: DecodedPackets, candidates: Candidates, slot
         candidates.state[row] = SOFT if candidates.sinr[row] > CLEAR_SINR else unclear
     data = bursts[:, layout.pilots :]
     overlap = np.empty((len(rows), len(bursts)), np.complex64)
-    multiply(data[known:], PLAIN, data, ADJOINT, overlap, 1 / data.shape[1], 0.0)
+    multiply(data[known:], NORMAL, data, ADJOINT, overlap, 1 / data.shape[1], 0.0)
     for i, row in enumerate(rows):
         for j in range(len(bursts)):
             if overlap[i, j].real ** 2 + overlap[i, j].imag ** 2 > _SAME_USER**2 and j != known + i:

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._kernels import blas
-from ..._kernels.blas import ADJOINT, AS_IS, PLAIN, multiply, multiply_wide
+from ..._kernels.blas import ADJOINT, AS_IS, NORMAL, multiply, multiply_wide
 from ..._kernels.jit import kernel
 from ..._kernels.shuffles import transpose
 from ..._kernels.vectors import add, assign, dot, energy, fill_noise, rescale
@@ -88,7 +88,7 @@ def _factor(
     (antennas, length), pilots, inverse = rows.shape, layout.pilots, out.inverse[slot]
     ridge = noise_ridge(noise, antennas, length) + 2e-6 * energy(rows.reshape(-1))  # or what rounding gives
     root = blas.whitener(blas.gram(rows), ridge)
-    multiply(root, ADJOINT, root, PLAIN, inverse, 1.0, 0.0)
+    multiply(root, ADJOINT, root, NORMAL, inverse, 1.0, 0.0)
     projected, trace = (
         _project(rows, adjoint, inverse, layout.book),
         antennas - ridge * energy(root.reshape(-1)),

@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._kernels import blas
-from ..._kernels.blas import ADJOINT, AS_IS, CONJUGATE, PLAIN, multiply, multiply_wide
+from ..._kernels.blas import ADJOINT, AS_IS, CONJUGATE, NORMAL, multiply, multiply_wide
 from ..._kernels.jit import kernel
 from ..._kernels.shuffles import transpose
 from ..._kernels.vectors import add, assign, dot, energy, rescale
@@ -54,8 +54,8 @@ def _busy(book: np.ndarray, known: np.ndarray, rest: np.ndarray, noise: float) -
     """An idle pilot holds noise, and what the fit of its known users took in of all the others' data."""
     pilots, rank = len(book), len(rest)
     estimates, leaks = np.empty((pilots, rank), np.complex64), np.empty((pilots, len(known)), np.complex64)
-    multiply(book, PLAIN, rest[:, :pilots], ADJOINT, estimates, 1.0, 0.0)
-    multiply(book, PLAIN, known[:, :pilots], ADJOINT, leaks, 1.0, 0.0)
+    multiply(book, NORMAL, rest[:, :pilots], ADJOINT, estimates, 1.0, 0.0)
+    multiply(book, NORMAL, known[:, :pilots], ADJOINT, leaks, 1.0, 0.0)
     on_data, busy = 0.0, np.empty(pilots, np.bool_)
     for row in rest:
         on_data += energy(row[pilots:]) / max(len(row) - pilots - len(known), 1)
@@ -83,8 +83,8 @@ def _barred(inverse: np.ndarray, parts: np.ndarray, whitener: np.ndarray, soft: 
     count, shape = len(inverse), (soft, len(whitener))
     forms, barred = np.empty(shape, np.complex64), np.empty(shape, np.complex64)
     transpose(inverse[:, count - soft :], CONJUGATE, forms[:, :count])
-    multiply(forms[:, :count], PLAIN, parts, ADJOINT, forms[:, count:], -1.0, 0.0)
-    multiply(forms, PLAIN, whitener, ADJOINT, barred, 1.0, 0.0)
+    multiply(forms[:, :count], NORMAL, parts, ADJOINT, forms[:, count:], -1.0, 0.0)
+    multiply(forms, NORMAL, whitener, ADJOINT, barred, 1.0, 0.0)
     for row in barred:
         rescale(row, (energy(row) + 1e-30) ** -0.5)
     return barred
@@ -117,8 +117,8 @@ def row_space(
     basis, parts = np.empty((size, length), np.complex64), np.empty((len(rows), count), np.complex64)
     assign(basis[:count].reshape(-1), bursts.reshape(-1), 1.0)
     assign(basis[count:].reshape(-1), rows.reshape(-1), 1.0)
-    multiply(rows[:, pilots:], PLAIN, bursts[:, pilots:], ADJOINT, parts, 1.0, 0.0)
-    multiply(parts, PLAIN, bursts, PLAIN, basis[count:], -1.0, 1.0)
+    multiply(rows[:, pilots:], NORMAL, bursts[:, pilots:], ADJOINT, parts, 1.0, 0.0)
+    multiply(parts, NORMAL, bursts, NORMAL, basis[count:], -1.0, 1.0)
     busy = _busy(book, bursts, basis[count:], noise * max(antennas / length, 1.0))
 
     for row in basis:
@@ -155,7 +155,7 @@ def project(space: RowSpace, bursts: np.ndarray, trust: np.ndarray, own: np.ndar
     multiply_wide(bursts, AS_IS, space.adjoint, parts)
     for i in range(count):
         rescale(parts[i][size:], trust[i])
-    multiply(parts[:, size:], PLAIN, space.release, PLAIN, parts[:, :size], 1.0, 1.0)
+    multiply(parts[:, size:], NORMAL, space.release, NORMAL, parts[:, :size], 1.0, 1.0)
     for i in range(count):
         if own[i] >= 0:
             add(parts[i][:size], space.barred[own[i]], -dot(parts[i][:size], space.barred[own[i]]))

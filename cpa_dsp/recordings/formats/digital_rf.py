@@ -5,8 +5,7 @@ gaps are taken from the index in each file that exists, where the sizes are chec
 """
 
 import warnings
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from fnmatch import fnmatchcase
 from pathlib import Path
@@ -27,21 +26,11 @@ from ..samples.storage import MAX_INDEX, Run, Storage
 from ..sigmf.fields import as_hertz, check_rate
 from ..stacking import stack
 from .hdf5 import check_storage
-from .reader import Reader, missing_package
+from .reader import Reader, missing_package, parsing
 
 _PROPERTIES = "drf_properties.h5"
 MAX_FILES_IN_FOLDER = 1 << 23  # that the cadences allow; an hour of 1 ms files is 3.6 million
 MAX_BLOCKS_IN_FILE = 1 << 20
-
-
-@contextmanager
-def _parsing(path: Path) -> Iterator[None]:
-    try:
-        yield
-    except InputError:
-        raise
-    except Exception as error:  # h5py and digital_rf raise a dozen kinds between them
-        raise InputError(f"{path} is damaged or unfinished Digital RF ({error}); copy it again") from None
 
 
 @dataclass(frozen=True)
@@ -54,7 +43,7 @@ class _ChannelStore:
     antennas: int
 
     def __call__(self, position: int, count: int) -> np.ndarray:
-        with _parsing(self.folder):
+        with parsing(self.folder, "Digital RF"):
             values = self.reader.read(position, position + count - 1, self.folder.name).get(position, ())
             if len(values) != count:
                 raise ValueError(f"sample {position} is not in the file that its time names")
@@ -80,7 +69,7 @@ class DigitalRfReader(Reader):
             import digital_rf
         except ImportError:
             raise missing_package(path, self.form, "digital_rf") from None
-        with _parsing(path), warnings.catch_warnings(action="ignore"):
+        with parsing(path, "Digital RF"), warnings.catch_warnings(action="ignore"):
             reader = digital_rf.DigitalRFReader(str(channels[0].parent))
             members = [self._open_channel(reader, folder) for folder in channels]
         if len(members) == 1:
@@ -135,7 +124,7 @@ def _spans(files: list[Path], antennas: int, most_samples: float) -> tuple[list[
 
     spans, dtype = list[list[int]](), None
     for path in files:
-        with _parsing(path), h5py.File(path, "r") as file:
+        with parsing(path, "Digital RF"), h5py.File(path, "r") as file:
             if not all(
                 isinstance(file.get(key, getlink=True), h5py.HardLink) for key in ("rf_data", "rf_data_index")
             ):

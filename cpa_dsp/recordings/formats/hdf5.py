@@ -1,7 +1,7 @@
 """HDF5 files: RENEW's traces, MATLAB 7.3, and any other that holds an array of samples."""
 
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, suppress
+from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -14,23 +14,11 @@ from ..options import Options
 from ..recording import Recording, check_antennas
 from ..samples.arrays import array_recording, array_storage, choose_array, interpret
 from .matlab import NUMERIC_CLASSES
-from .reader import Reader, missing_package
+from .reader import Reader, missing_package, parsing
 from .sounder import OnlyPaddingError, in_antenna_order, open_trace, trace_datasets
 
 MAX_CHUNK_BYTES = 1 << 30  # HDF5 unpacks a compressed chunk whole
 _CACHE_BYTES = 64 << 20
-
-
-@contextmanager
-def _parsing(path: Path) -> Iterator[None]:
-    try:
-        yield
-    except InputError:
-        raise
-    except (OSError, RuntimeError, KeyError, ValueError, TypeError) as error:
-        raise InputError(
-            f"{path} is a damaged or unfinished HDF5 file ({error}); copy or record it again"
-        ) from None
 
 
 @dataclass(frozen=True)
@@ -42,7 +30,7 @@ class _Boxes:
     is_matlab: bool
 
     def __call__(self, box: tuple[slice, ...]) -> np.ndarray:
-        with _parsing(self.path):
+        with parsing(self.path, "HDF5"):
             return self.dataset[(..., *box[::-1])].T if self.is_matlab else self.dataset[box]
 
 
@@ -66,7 +54,7 @@ class Hdf5Reader(Reader):
         except ImportError:
             raise missing_package(path, "an HDF5 file", "h5py") from None
         is_matlab = head_of(path).startswith(b"MATLAB")
-        with _parsing(path):
+        with parsing(path, "HDF5"):
             file = h5py.File(path, "r", locking=False, rdcc_nbytes=_CACHE_BYTES)
             datasets: dict[str, Any] = {}
 

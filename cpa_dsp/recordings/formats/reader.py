@@ -2,7 +2,8 @@
 
 import re
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, ClassVar
 
@@ -59,6 +60,19 @@ class Reader(ABC):
         )
         fields = {"files": (path,)} | fields
         return Recording(name=str(path), form=self.form, antennas=antennas, storage=storage, **fields)
+
+
+@contextmanager
+def parsing(path: Path, kind: str) -> Iterator[None]:
+    """Turn whatever a format's library raises into a message: they raise a dozen kinds between them."""
+    try:
+        yield
+    except InputError:
+        raise
+    except Exception as error:
+        raise InputError(
+            f"{path} is damaged or unfinished {kind} ({error}); copy or record it again"
+        ) from None
 
 
 def missing_package(path: Path, form: str, package: str) -> InputError:

@@ -10,11 +10,12 @@ from contextlib import suppress
 from functools import partial
 from importlib import import_module
 
+from ..._kernels.watch import on_first_compile
 from ...errors import InputError, RunError
 from ...importing import import_named, inherited
 from ...messages import Notice
 from ..block import Block
-from ..compiling import COMPILING, on_first_compile
+from ..compiling import COMPILING
 from ..failures import block_error
 from ..graph.edges import block_of
 from ..graph.loading import find_block

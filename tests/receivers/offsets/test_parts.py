@@ -7,7 +7,7 @@ from cpa_dsp.air.symbols import qpsk
 from cpa_dsp.receivers.layout import layout_of
 from cpa_dsp.receivers.offsets.fitting import fit_bursts
 from cpa_dsp.receivers.offsets.harvest import FAILED, REPEATED, try_candidates
-from cpa_dsp.receivers.offsets.measurement import _packet_tilts, tilts_of
+from cpa_dsp.receivers.offsets.measurement import _calibration, _look_up, _packet_tilts, tilts_of
 from cpa_dsp.receivers.offsets.noise import noise_power
 from cpa_dsp.receivers.sic.decoded import no_packets
 
@@ -29,6 +29,19 @@ def test_the_tilts_kernel_is_its_numpy_twin():
     heard = (0.3 + 2j) * sent + noise(rng, 5, 127)
     given = _packet_tilts(layout_of(LINK).code, packets, heard, ramps)
     assert np.allclose(given, tilts_of(heard, sent, ramps), atol=1e-5)
+
+
+def test_looking_up_tilts_is_interpolation():
+    table, rng = (
+        _calibration(
+            Link(slots=1, slot_length=256, pilots=8, replicas=1, waveform="ofdm").modem.burst_map, 8
+        ),
+        np.random.default_rng(0),
+    )
+    tilts, followed = rng.standard_normal((2, 40, 3))
+    readings = (tilts @ table.weights).T
+    expected = np.transpose(list(map(np.interp, readings, table.readings, table.offsets)))
+    assert np.allclose(_look_up(table, tilts, followed), expected + np.outer(followed[:, 2], table.per_turn))
 
 
 def test_candidates_are_recorded_once_and_failed_checks_counted():

@@ -5,10 +5,11 @@ import os
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
-from common import seconds
 
 from cpa_dsp import Scenario
 from cpa_dsp.frontend.filters.pulse import matched_filter
+
+from .common import seconds
 
 _COPIED = 1 << 28  # bytes for each core: far more than its caches hold
 

@@ -6,11 +6,12 @@ from typing import NamedTuple
 
 import numba
 import numpy as np
-from common import seconds
 
 from cpa_dsp import Link
 from cpa_dsp.air.codes.viterbi import viterbi
 from cpa_dsp.air.packet import data_symbols
+
+from .common import seconds
 
 _BITS, _BLOCKS, _EB_N0_DB = 1024, 20_000, 3.0
 

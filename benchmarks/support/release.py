@@ -10,7 +10,7 @@ from tempfile import TemporaryDirectory
 
 COMMIT = "01c7137"
 CPA = [sys.executable, "-m", "cpa_dsp"]
-_ROOT = Path(__file__).resolve().parent.parent
+_ROOT = Path(__file__).resolve().parents[2]
 _HOME = _ROOT / "build" / "release"
 
 

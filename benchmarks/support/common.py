@@ -13,13 +13,14 @@ from pathlib import Path
 from typing import NamedTuple, TypeVar
 
 import numpy as np
-from release import CPA
 from threadpoolctl import threadpool_limits
 
 from cpa_dsp import Link, Scenario
 from cpa_dsp.receivers import Receiver
 from cpa_dsp.simulation import simulate_frame
 from cpa_dsp.simulation.recording import write_simulation
+
+from .release import CPA
 
 SETUP_A = Scenario(Link(slots=40, slot_length=256, pilots=32, replicas=2), antennas=64)
 SETUP_C = Scenario(Link(slots=11, slot_length=512, pilots=128, replicas=2), antennas=400, users=1000)

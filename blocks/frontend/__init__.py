@@ -1,0 +1,1 @@
+"""Blocks from samples to slots."""

@@ -1,0 +1,1 @@
+"""Blocks of a user's radio, and the air that stands in for one."""

@@ -1,0 +1,1 @@
+"""Blocks from slots to packets."""

@@ -1,0 +1,1 @@
+"""Blocks that write or send samples, packets and frame lines."""
