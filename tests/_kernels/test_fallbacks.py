@@ -10,7 +10,7 @@ import pytest
 from numba import njit
 
 from cpa_dsp._kernels import convolution, plain_blas, scipy_blas, shuffles, trellis
-from cpa_dsp._kernels.blas import ADJOINT, PLAIN, TRANSPOSED
+from cpa_dsp._kernels.blas import ADJOINT, NORMAL, TRANSPOSED
 from cpa_dsp._kernels.compiler import trial
 
 
@@ -50,7 +50,7 @@ def test_the_trellis():
 @pytest.mark.parametrize("library", [plain_blas, scipy_blas])
 def test_linear_algebra(library):
     a, b, rows = matrix(5, 9), matrix(9, 4, 1), matrix(5, 4, 2)
-    for way, stored in [(PLAIN, a), (TRANSPOSED, a.T.copy()), (ADJOINT, a.conj().T.copy())]:
+    for way, stored in [(NORMAL, a), (TRANSPOSED, a.T.copy()), (ADJOINT, a.conj().T.copy())]:
         library.multiply(stored, way, b.conj().T.copy(), ADJOINT, out := rows.copy(), 2.0, -1.0)
         np.testing.assert_allclose(out, 2 * a @ b - rows, atol=1e-4)
     library.multiply_real(a.real.copy(), b.real.copy(), out := np.empty((5, 4), np.float32))

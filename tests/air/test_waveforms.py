@@ -110,7 +110,7 @@ def test_a_beacons_cells_give_what_was_done_to_them():
     assert (delay, spread) == pytest.approx((2, 2), abs=0.3)
     assert abs(frequency - 1e-4) < 4 * variance**0.5 < 2e-5
     assert abs(clock - 2e-4) < 4 * clock_variance**0.5 < 1e-4
-    assert 0.5 < snr * np.mean(np.abs(0.1 * noise(4, 48, 32)) ** 2) < 1.1
+    assert snr == pytest.approx(1 / (0.01 + np.mean(np.abs(drift - drift.mean(axis=0)) ** 2) * 4 / 3), rel=0.2)
     assert np.isnan(measure(WIFI, np.zeros((4, 48, 32), np.complex64), sent)[0])
 
 

@@ -206,7 +206,7 @@ def test_the_integer_filter_is_the_matched_filter_and_never_overflows(antennas, 
     expected = channels.conj().astype(complex) @ as_complex(slots)[:, pilots:].transpose(0, 2, 1)
     assert np.allclose(power, np.linalg.norm(channels, axis=2) ** 2, rtol=1e-5)
     error = np.abs(symbols * power[:, :, None] - expected) / (power[:, :, None] ** 0.5 + 1e-30)
-    assert error.max() < 1e-3 * antennas**0.5 * 2 and not symbols[2].any()
+    assert error.max() < 5e-4 * antennas and not symbols[2].any()
 
 
 def test_a_processor_with_no_integer_dot_product_gives_the_same_packets(monkeypatch):

@@ -40,10 +40,10 @@ def worth_a_visit(
 ) -> bool:
     """Say whether anything may be left in a slot, looking again if enough has changed to empty it."""
     since = decoded.known[slot] - residual.known[slot]
-    if 0 < since >= len(_busy_pilots(residual, slot, noise, samples.antennas)) / 2:
-        inspect_slot(layout, decoded, samples, residual, slot)
-    may_move = holds_signal(residual, slot) and offsets_expected(decoded, slot)
-    if may_move and refine_offsets(layout, decoded, slot, load_slot(samples, slot)):
+    moved = offsets_expected(decoded, slot) and refine_offsets(
+        layout, decoded, slot, load_slot(samples, slot)
+    )
+    if moved or 0 < since >= len(_busy_pilots(residual, slot, noise, samples.antennas)) / 2:
         inspect_slot(layout, decoded, samples, residual, slot)
     return holds_signal(residual, slot)
 
