@@ -110,7 +110,8 @@ def test_a_beacons_cells_give_what_was_done_to_them():
     assert (delay, spread) == pytest.approx((2, 2), abs=0.3)
     assert abs(frequency - 1e-4) < 4 * variance**0.5 < 2e-5
     assert abs(clock - 2e-4) < 4 * clock_variance**0.5 < 1e-4
-    assert snr == pytest.approx(1 / (0.01 + np.mean(np.abs(drift - drift.mean(axis=0)) ** 2) * 4 / 3), rel=0.2)
+    powers = np.mean(np.abs(channels_of({0: 0.5, 4: 0.5})) ** 2, axis=0)
+    assert 1 / snr == pytest.approx(np.mean(0.01 / powers) + 0.005, rel=0.2)  # the drift counts as noise
     assert np.isnan(measure(WIFI, np.zeros((4, 48, 32), np.complex64), sent)[0])
 
 

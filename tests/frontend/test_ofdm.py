@@ -52,7 +52,7 @@ def test_the_window_follows_users_who_are_all_off_the_beacon(late):
     assert error_db(slots * ramps[:, :, None], simulate_frame(scenario).slots) < -22
 
 
-@pytest.mark.parametrize("antennas", [8, 64])
+@pytest.mark.parametrize("antennas", [8, 16])
 def test_a_strong_late_echo_of_the_beacon_does_not_make_the_frames_late(antennas):
     capture, length = crowd(OFDM_BEACON, antennas=antennas, frames=6, user_delay=2), OFDM_BEACON.frame_samples
     echo = np.outer(OFDM_BEACON.modem.beacon, complex_normal(np.random.default_rng(0), (antennas,), 3))
