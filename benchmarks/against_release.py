@@ -1,6 +1,6 @@
 """Speed against release 0.1.0: python benchmarks/against_release.py [CASE...]
 
-Both decode the same ci16_le file by `cpa decode`, in turn. Run it on an idle machine, with 4 GB free.
+Both decode the same ci16_le file by `cpa decode`, in turn. Run it on an idle machine, with 5 GB free.
 """
 
 from collections.abc import Iterator
@@ -10,13 +10,22 @@ from tempfile import TemporaryDirectory
 
 import click
 import numpy as np
-from support.common import LIGHT, OFDM_KEYS, SETUP_A, SETUP_C, TINY, Run, hardware, record, run_decode
+from support.common import (
+    LIGHT,
+    LIGHT_OFDM,
+    LIGHT_RRC,
+    SETUP_A,
+    SETUP_C,
+    TINY,
+    Run,
+    hardware,
+    record,
+    run_decode,
+)
 from support.limits import Machine
 from support.release import CPA, released_cpa
 
 from cpa_dsp import Scenario
-
-_RRC = {"waveform": "rrc", "samples_per_symbol": 2, "rolloff": 0.35, "beacon_length": 128}
 
 
 class Bench:
@@ -64,8 +73,7 @@ def _rate(scenario: Scenario, run: Run) -> float:
 
 
 def beacon(bench: Bench) -> Iterator[str]:
-    rrc = replace(LIGHT, link=replace(LIGHT.link, **_RRC), frames=200, carrier_offset=0.005)
-    ofdm = replace(LIGHT, link=replace(LIGHT.link, **OFDM_KEYS), frames=300, carrier_offset=0.3)
+    rrc, ofdm = replace(LIGHT_RRC, frames=300), replace(LIGHT_OFDM, frames=600)
     ours, tiles, theirs = bench.race((CPA, rrc), (CPA, ofdm), (bench.release, rrc), rounds=5)
     for case, scenario, run, target, packets in (
         ("`rrc` with a beacon, light load", rrc, ours, 2, _packets(rrc, ours, theirs)),

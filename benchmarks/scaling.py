@@ -4,7 +4,7 @@ from dataclasses import replace
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from support.common import LIGHT, OFDM_KEYS, SETUP_A, TINY, hardware, record, run_decode
+from support.common import LIGHT, LIGHT_OFDM, SETUP_A, TINY, hardware, record, run_decode
 
 _VALUES = 1024 * 40  # antennas × frames in each recording of the second table
 
@@ -18,7 +18,7 @@ def main(folder: Path) -> None:
     print("| load | frames | ms a frame | peak MiB |\n|---|---|---|---|")
     for name, scenario in (
         ("light", replace(LIGHT, frames=60)),
-        ("light, `ofdm`", replace(LIGHT, frames=60, link=replace(LIGHT.link, **OFDM_KEYS))),
+        ("light, `ofdm`", replace(LIGHT_OFDM, frames=60)),
         ("light, `polar`", replace(LIGHT, frames=60, link=replace(LIGHT.link, code="polar"))),
         ("A, 800 users", replace(SETUP_A, users=800, frames=20)),
     ):

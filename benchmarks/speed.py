@@ -1,7 +1,7 @@
 """The speed table: python benchmarks/speed.py [CASE...]
 
 Each figure of ours is of whole runs of `cpa decode` without their start-up, with its peer measured beside it.
-Run it on an idle machine, with GNU Radio installed and 2 GB free for files.
+Run it on an idle machine, with GNU Radio installed and 4 GB free for files.
 """
 
 import os
@@ -26,7 +26,7 @@ from cpa_dsp.receivers import Receiver
 from cpa_dsp.runtime.scheduler.memory import keep_memory
 from cpa_dsp.simulation import simulate_frame
 
-_LIGHT_FRAMES = 400
+_LIGHT_FRAMES = 1000
 _PEER_LAPS = 4
 _ROUNDS = 7  # ours and the peer take turns, so that both meet the same disturbances
 

@@ -28,3 +28,9 @@ def test_links_lead_somewhere(page):
         target = page.parent / file if file else page
         assert target.exists(), file
         assert not anchor or anchor in anchors(target), f"{file}#{anchor}"
+
+
+@pytest.mark.parametrize("seam", ["code", "format", "receiver", "waveform"])
+def test_each_guide_to_a_seam_includes_its_example(seam):
+    (path,) = re.findall(r'^--8<-- "(.*)"$', (ROOT / f"docs/adding-a-{seam}.md").read_text(), re.MULTILINE)
+    assert (ROOT / path).exists()

@@ -25,7 +25,10 @@ from .release import CPA
 SETUP_A = Scenario(Link(slots=40, slot_length=256, pilots=32, replicas=2), antennas=64)
 SETUP_C = Scenario(Link(slots=11, slot_length=512, pilots=128, replicas=2), antennas=400, users=1000)
 LIGHT = replace(SETUP_A, link=replace(SETUP_A.link, pilots=16), users=60)
-OFDM_KEYS = {"waveform": "ofdm", "slot_width": 4, "slots": 24, "beacon_length": 192}
+_RRC_KEYS = {"waveform": "rrc", "samples_per_symbol": 2, "rolloff": 0.35, "beacon_length": 128}
+_OFDM_KEYS = {"waveform": "ofdm", "slot_width": 4, "slots": 24, "beacon_length": 192}
+LIGHT_RRC = replace(LIGHT, link=replace(LIGHT.link, **_RRC_KEYS), carrier_offset=0.005)
+LIGHT_OFDM = replace(LIGHT, link=replace(LIGHT.link, **_OFDM_KEYS), carrier_offset=0.3)
 # So crowded that it loads every kernel, and so small that decoding it takes no time.
 TINY = Scenario(Link(slots=4, slot_length=64, pilots=4, replicas=2), antennas=16, users=14)
 

@@ -70,7 +70,7 @@ class Trigger:
         self._statistics = statistics
         if not self._baseline[2]:
             self._baseline = np.append(self._baseline[:2], self._statistics[2])
-        return np.count_nonzero(statistics > _MARGINS * self._baseline) > 0
+        return bool(np.count_nonzero(statistics > _MARGINS * self._baseline))
 
     @property
     def is_urgent(self) -> bool:

@@ -13,7 +13,7 @@ from .framing import Framing
 from .timeline import Run
 
 DEFAULT_MIB = 1024
-PAGE_BYTES = 4 << 20
+PAGE_BYTES = 8 << 20  # a graph that is behind takes a page at a time, and long messages cost it less
 GATHER_SECONDS = 0.004
 FULL_SECONDS = 16.0  # a slow stream takes minutes to fill the queue, which nobody would call live
 _MOST_NOTICES = 1000

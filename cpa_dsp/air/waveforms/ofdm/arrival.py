@@ -25,7 +25,8 @@ def first_arrival(numerology: Numerology, channels: np.ndarray, centre: float) -
     cells[carriers] = channels * taper[:, None] / np.where(sizes > 0, sizes, 1)
     cells[0] = (cells[1] + cells[-1]) / 2  # the gap at DC would give every path a pedestal
     profile = np.sum(np.abs(np.fft.ifft(cells, axis=0)) ** 2, axis=1)
-    floor, live, reach = np.median(profile), max(np.count_nonzero(sizes), 1), min(4 * prefix, 3 * size // 4)
+    floor, live = np.median(profile), max(int(np.count_nonzero(sizes)), 1)
+    reach = min(4 * prefix, 3 * size // 4)
     halves = np.arange(-reach, reach + 1)
     delays, power, resolution = halves / 2, np.maximum(profile[halves] - floor, 0), size / band
     least = max(_FAINTEST * power.max(), floor * (5 / live**0.5 + 12 / live))  # the second is beyond chance
