@@ -20,7 +20,7 @@ _HOPELESS = 0.3  # a loss after which a curve is not followed further
 
 
 @click.command()
-@click.option("--frames", default=1, show_default=True, help="Frames for each point.")
+@click.option("--frames", default=5, show_default=True, help="Frames for each point.")
 @click.option("--out", default=_FIGURE, type=click.Path(path_type=Path))
 def main(frames: int, out: Path) -> None:
     figure = Figure(figsize=(7.5, 4.2), layout="constrained")

@@ -7,6 +7,7 @@ from tempfile import TemporaryDirectory
 from support.common import LIGHT, LIGHT_OFDM, SETUP_A, TINY, hardware, record, run_decode
 
 _VALUES = 1024 * 40  # antennas × frames in each recording of the second table
+_AGORA = {"fft_size": 2048, "cyclic_prefix": 144, "subcarriers": 1200, "slot_width": 8, "beacon_length": 4800}
 
 
 def main(folder: Path) -> None:
@@ -20,6 +21,10 @@ def main(folder: Path) -> None:
         ("light", replace(LIGHT, frames=60)),
         ("light, `ofdm`", replace(LIGHT_OFDM, frames=60)),
         ("light, `polar`", replace(LIGHT, frames=60, link=replace(LIGHT.link, code="polar"))),
+        (
+            "`ofdm` with an FFT of 2048 and 1200 subcarriers, 150 slots, 16 antennas",
+            replace(LIGHT_OFDM, frames=15, antennas=16, link=replace(LIGHT_OFDM.link, slots=150, **_AGORA)),
+        ),
         ("A, 800 users", replace(SETUP_A, users=800, frames=20)),
     ):
         counts = (scenario.frames, 10 * scenario.frames)
