@@ -45,7 +45,7 @@ class Reporter:
         sample, snr_db = self._sample(beacon.time), 10 * math.log10(beacon.snr)
         text = (
             f"first beacon at sample {sample}: SNR about {snr_db:.0f} dB, "
-            f"carrier offset {beacon.offset:+.5f} {self._link.modem.offset_words}"
+            f"carrier offset {beacon.offset:+z.5f} {self._link.modem.offset_words}"
         )
         details = {"sample": sample, "snr_db": snr_db, "offset": beacon.offset, "power": power}
         return Notice("sync", text, warning=False, details=details)
