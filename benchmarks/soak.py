@@ -21,11 +21,12 @@ import numpy as np
 from support.live_run import CAPTURE_FRAMES, Decoder, LiveRun, Reading, packets_by_frame, read_truth, stream
 from support.release import CPA, released_cpa
 
-_OFDM = "--waveform ofdm --slot-width 4 --beacon-length 192 --slots 24"
+_OFDM = "--waveform ofdm --slot-width 4 --beacon-length 192"
 STREAMS = {
     "flat": "--slots 40",
-    "ofdm": _OFDM,
-    "room": f"{_OFDM} --delay-spread 1 --user-delay 3 --user-offset 0.0045 --near-far-db 6 "
+    "ofdm": f"{_OFDM} --slots 24",
+    "long_ofdm": f"{_OFDM} --slots 192",  # the work that Python does for each frame counts for less
+    "room": f"{_OFDM} --slots 24 --delay-spread 1 --user-delay 3 --user-offset 0.0045 --near-far-db 6 "
     "--tone-db 20 --tone-frequency 0.1 --wideband-db 20",  # a frame holds whole cycles, so the tone loops
 }
 COMMON = f"--slot-length 256 --pilots 16 --replicas 2 --frames {CAPTURE_FRAMES} --datatype ci16_le"
@@ -183,7 +184,9 @@ def describe_usage(readings: list[Reading]) -> tuple[dict[str, str], float]:
 
 @click.command(help=__doc__.partition("\n")[0])
 @click.option("--find", type=click.Choice(["rate", "array"]), help="Search, in place of a soak.")
-@click.option("--stream", "kind", type=click.Choice(list(STREAMS)), help="[default: flat; ofdm for an array]")
+@click.option(
+    "--stream", "kind", type=click.Choice(list(STREAMS)), help="[default: flat; long_ofdm for an array]"
+)
 @click.option("--seconds", type=click.FloatRange(min=4), help="Of a run.  [default: 600; 60 in a search]")
 @click.option("--rate", type=click.FloatRange(min=2e4), help="[default: 5e5; 1e5 for room; 5e6 for an array]")
 @click.option("--antennas", type=int, help="[default: 64; a search for an array begins at 24]")
@@ -196,7 +199,7 @@ def main(
     antennas: int | None,
     users: int,
 ) -> None:
-    kind, seconds = kind or ("ofdm" if find == "array" else "flat"), seconds or (60 if find else 600)
+    kind, seconds = kind or ("long_ofdm" if find == "array" else "flat"), seconds or (60 if find else 600)
     passed = True
     with tempfile.TemporaryDirectory() as folder:
         if find == "array":

@@ -84,12 +84,15 @@ def test_add_mismatch():
 
 def test_compare_channels():
     cells, sent = noise(3, 6, 4) * np.float32([1, 1e20, 0, 1e-20]), beacon_symbols(18).reshape(3, 6)
-    across, live = compare_channels(cells, sent, products := np.zeros((3, 6), complex))
+    across, live, snr = compare_channels(cells, sent, products := np.zeros((3, 6), complex))
     channels = (cells * sent.conj()[:, :, None]).astype(complex)[:, :, [0, 1, 3]]
     channels /= np.sqrt(np.mean(np.abs(channels) ** 2, axis=(0, 1)))
     mean = channels.mean(axis=0)
     assert live == 3 and np.allclose(products, np.sum(channels * mean.conj(), axis=2), atol=1e-5)
     assert across == pytest.approx(np.sum(mean[[1, 2, 4, 5]] * mean[[0, 1, 3, 4]].conj()), abs=1e-5)
+    assert snr == pytest.approx(
+        max(np.mean(1 / channels.var(axis=0, ddof=1).mean(axis=0) - 1), 1e-3), abs=1e-5
+    )
 
 
 WIFI = Numerology(64, 16, np.r_[-24:0, 1:25])
@@ -111,7 +114,7 @@ def test_a_beacons_cells_give_what_was_done_to_them():
     assert abs(frequency - 1e-4) < 4 * variance**0.5 < 2e-5
     assert abs(clock - 2e-4) < 4 * clock_variance**0.5 < 1e-4
     powers = np.mean(np.abs(channels_of({0: 0.5, 4: 0.5})) ** 2, axis=0)
-    assert 1 / snr == pytest.approx(np.mean(0.01 / powers) + 0.005, rel=0.2)  # the drift counts as noise
+    assert snr == pytest.approx(np.mean(1 / (0.01 / powers + 0.005)), rel=0.2)  # the drift counts as noise
     assert np.isnan(measure(WIFI, np.zeros((4, 48, 32), np.complex64), sent)[0])
 
 

@@ -7,7 +7,8 @@ import numpy as np
 import pytest
 
 from cpa_blocks import Synchronizer
-from cpa_dsp import Scenario, simulate
+from cpa_dsp import Scenario, decode, simulate
+from cpa_dsp.frontend.sync.sampled.clock import ClockEstimate
 from cpa_dsp.simulation import simulate_frame
 from cpa_dsp.simulation.fading import complex_normal
 from tests.support.front_end import OFDM, OFDM_BEACON, as_int16, error_db, messages, run, sent
@@ -125,6 +126,29 @@ def test_a_beacon_of_one_symbol_and_no_prefix_is_found():
     capture = crowd(link, snr_db=20)
     samples = np.vstack([complex_normal(np.random.default_rng(0), (333, 16), 0.01), capture.samples])
     assert run(messages(samples, link)).packets() == sent(capture)
+
+
+@pytest.mark.parametrize(
+    ("spacings", "ppm"),
+    [
+        ([10_000.2] * 200, 20),
+        ([10_000] * 200, 0),
+        ([10_000] * 2000 + [10_500] + [10_000] * 200, 0),  # a gap
+        ([10_002] * 201, -27),  # silence: the beacons' own figure stands, drawn toward the prior
+    ],
+)
+def test_frames_that_lie_back_to_back_overrule_the_beacons_own_clock(spacings, ppm):
+    clock = ClockEstimate(10_000)
+    clock.add_fit(-30e-6, 10e-6**2)
+    for time in np.cumsum(spacings):
+        clock.add_time(time)
+    assert 1e6 * clock.error == pytest.approx(ppm, abs=3)
+
+
+def test_the_first_beacons_snr_is_the_mean_over_fading_antennas():
+    capture = crowd(OFDM_BEACON, antennas=64, frames=1, snr_db=20)
+    (told,) = (notice for notice in decode(capture.samples, OFDM_BEACON).notices if notice.topic == "sync")
+    assert told.details["snr_db"] == pytest.approx(20, abs=1.5)
 
 
 def test_a_link_of_agoras_size_decodes_and_holds_no_more_samples_as_it_goes_on():

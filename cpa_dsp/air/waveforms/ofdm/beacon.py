@@ -47,10 +47,11 @@ def fit_beacon(numerology: Numerology, sent: np.ndarray, samples: np.ndarray, ti
 
 
 @kernel
-def compare_channels(cells: np.ndarray, sent: np.ndarray, products: np.ndarray) -> tuple[complex, int]:
+def compare_channels(cells: np.ndarray, sent: np.ndarray, products: np.ndarray) -> tuple[complex, int, float]:
     """Add Σ_m H[s, k, m]·conj(G[k, m]) to products[s, k], where G is the mean of H over the symbols.
 
-    Return Σ G[k + 1, m]·conj(G[k, m]), and the number of live antennas. Each antenna's H is at unit power.
+    Each antenna's H is at unit power. Return Σ G[k + 1, m]·conj(G[k, m]), the number of live antennas and,
+    for two symbols or more, their mean SNR.
     """
     count, used, antennas = cells.shape
     weights, means, live = np.zeros(antennas), np.zeros((used, antennas), np.complex128), 0
@@ -64,7 +65,7 @@ def compare_channels(cells: np.ndarray, sent: np.ndarray, products: np.ndarray) 
     for m in range(antennas):
         live += weights[m] > 0
         weights[m] = count * used / weights[m] if weights[m] > 0 else 0.0
-    across = 0j
+    across, steady, snr = 0j, np.zeros(antennas), 0.0
     for k in range(used):
         for s in range(count):
             total = 0j
@@ -73,7 +74,12 @@ def compare_channels(cells: np.ndarray, sent: np.ndarray, products: np.ndarray) 
             products[s, k] += total * np.complex128(sent[s, k]).conjugate()
         for m in range(antennas * (k > 0 and 2 * k != used)):  # the gap at DC is twice as wide
             across += means[k, m] * means[k - 1, m].conjugate() * weights[m]
-    return across, live
+        for m in range(antennas):
+            steady[m] += (means[k, m].real ** 2 + means[k, m].imag ** 2) * weights[m] / used
+    for m in range(antennas):
+        if weights[m] > 0:
+            snr += 1 / max((1 - steady[m]) * count / max(count - 1, 1), 1e-6) - 1
+    return across, live, max(snr / max(live, 1), 1e-3)
 
 
 @brief_kernel
@@ -84,7 +90,7 @@ def measure(numerology: Numerology, cells: np.ndarray, sent: np.ndarray) -> tupl
     """
     (count, used), size = sent.shape, numerology.size
     products = np.zeros((count, used), np.complex128)
-    across, antennas = compare_channels(cells, sent, products)
+    across, antennas, snr = compare_channels(cells, sent, products)
     if not (antennas and abs(across) < np.inf):
         return np.nan, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0
     delay, alike = -cmath.phase(across) * size / (2 * math.pi), abs(across) / (antennas * max(used - 2, 1))
@@ -109,4 +115,4 @@ def measure(numerology: Numerology, cells: np.ndarray, sent: np.ndarray) -> tupl
     share, unit = max(1 - noise, 1e-3), noise / (2 * (2 * math.pi) ** 2 * lever)
     spread = math.sqrt(2 * max(1 - alike / share, 0.0)) * size / (2 * math.pi)
     frequency, variance = drift / (total + 1e-30) + clock * centre, unit / (total + 1e-30)
-    return delay, spread, frequency, variance + unit * centre**2 / width, share / noise, clock, unit / width
+    return delay, spread, frequency, variance + unit * centre**2 / width, snr, clock, unit / width

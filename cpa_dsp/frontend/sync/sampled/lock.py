@@ -8,11 +8,11 @@ from numpy.lib.stride_tricks import sliding_window_view
 from ....air.link import Link
 from ....air.waveforms import BeaconFit, Timing
 from ..beacon import BeaconTest, standardised
-from ..lock import CLOCK_PRIOR, Beacon, Lock
+from ..lock import Beacon, Lock
+from .clock import ClockEstimate
 from .skew import TileSkews
 
 _MOST_LAGS = 24  # on each side of an expected beacon, at which its strongest path is looked for
-_CLOCK_WANDER = 1e-7  # from one beacon to the next
 
 
 class SampledLock(Lock):
@@ -24,8 +24,7 @@ class SampledLock(Lock):
         template = self._test.template
         self._lags = min(self._modem.spare // template.step + 2, _MOST_LAGS)
         self.margin = self._lags * template.step + self._modem.reach + template.filter.reach
-        self.time = self._clock = 0.0
-        self._clock_variance = CLOCK_PRIOR**2
+        self.time, self._clock = 0.0, ClockEstimate(link.frame_samples)
         self._heard = np.zeros(antennas)
 
     @property
@@ -34,8 +33,7 @@ class SampledLock(Lock):
 
     @property
     def clock(self) -> float:
-        """It is 0 where the beacons cannot tell it from that."""
-        return self._clock if self._clock**2 > 4 * self._clock_variance else 0.0
+        return self._clock.error
 
     def best_heard(self, count: int) -> np.ndarray:
         return np.sort(np.argsort(self._heard, kind="stable")[-count:])
@@ -57,15 +55,13 @@ class SampledLock(Lock):
         return self._take(fit, candidate) if is_near else None
 
     def _take(self, fit: BeaconFit, candidate: int) -> Beacon:
-        """Average the clock's error with the earlier beacons'."""
-        before = self._clock_variance + _CLOCK_WANDER**2
-        weight = before / (before + fit.clock_variance)
-        self._clock, self._clock_variance = (
-            self._clock + weight * (fit.clock - self._clock),
-            before * (1 - weight),
-        )
+        self._clock.add_fit(fit.clock, fit.clock_variance)
         time, unit = candidate + fit.time - self.margin, self._modem.offset_unit
         return Beacon(time, fit.frequency * unit, fit.frequency_variance * unit**2, fit.snr)
+
+    def tune(self, beacon: Beacon) -> None:
+        super().tune(beacon)
+        self._clock.add_time(beacon.time)
 
     def _strongest_path(self, samples: np.ndarray, offset: float) -> int:
         """Return how many samples after the expected time the beacon fits best."""
